@@ -34,6 +34,7 @@ class Launcher:
         return subprocess.Popen(
             [self._command, "-n", str(ranks), sys.executable, *map(str, arguments)],
             env=os.environ | OPEN_MPI | MPICH | ONE_THREAD | variables,
+            stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             text=True,

@@ -26,6 +26,8 @@ if [ -n "${PETSC_DIR:-}" ]; then
 else
     echo "Building PETSc from source. Set PETSC_DIR to use one that is installed."
     export PETSC_CONFIGURE_OPTIONS="--with-fc=0 --with-debugging=0 --with-x=0 COPTFLAGS=-O0 ${PETSC_CONFIGURE_OPTIONS:-}"
+    # PETSc's configure runs MPI programs.
+    export UCX_TLS=self,sm FI_PROVIDER=shm HYDRA_IFACE=lo HWLOC_COMPONENTS=-gl
     install --upgrade pip setuptools wheel cython mpich mpi4py patchelf
     install --no-cache-dir --no-build-isolation petsc
     install --no-cache-dir --no-build-isolation petsc4py
