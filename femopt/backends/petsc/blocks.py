@@ -1,5 +1,6 @@
 """PETSc matrices whose entries lie in NumPy's arrays, so that they are built without a copy and refilled in place."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -38,14 +39,14 @@ class Blocks:
         starts -= far_starts
         far = far[np.lexsort((columns[far], far_rows))]
         self._places: tuple[Any, Any] = near, far
-        self._near, self._far = (starts, columns[near]), (far_starts, columns[far] + first)
-        if not csr_array((near[: starts[-1]], *self._near[::-1]), (target.own, source.own)).has_sorted_indices:
-            order = np.lexsort((self._near[1], np.repeat(np.arange(target.own), np.diff(starts))))
-            self._places, self._near = (np.flatnonzero(near)[order], far), (starts, self._near[1][order])
+        self.near, self.far = (starts, columns[near]), (far_starts, columns[far] + first)
+        if not csr_array((near[: starts[-1]], *self.near[::-1]), (target.own, source.own)).has_sorted_indices:
+            order = np.lexsort((self.near[1], np.repeat(np.arange(target.own), np.diff(starts))))
+            self._places, self.near = (np.flatnonzero(near)[order], far), (starts, self.near[1][order])
 
     def entries(self, rows: Any, out: Entries | None = None) -> Entries:
         """Copy the entries of a CSR array with this pattern, for each block."""
-        out = out or (np.empty(len(self._near[1])), np.empty(len(self._far[1])))
+        out = out or (np.empty(len(self.near[1])), np.empty(len(self.far[1])))
         for places, block in zip(self._places, out, strict=True):
             if places.dtype == bool:
                 _compress(rows.data, places, block)
@@ -53,9 +54,15 @@ class Blocks:
                 block[:] = rows.data[places]
         return out
 
+    def reached_from_outside(self) -> Indices:
+        """Return the own columns in which another rank has an entry."""
+        columns, starts = np.unique(self.far[1]), self._source.starts
+        parcels = np.split(columns, np.searchsorted(columns, starts[1:-1]))
+        return np.concatenate(self._source.exchanged(parcels)) - starts[self._source.index]
+
     def matrix(self, entries: Entries) -> "Matrix":
         # PETSc renumbers the far columns in place.
-        parts = (*self._near, entries[0]), (self._far[0], self._far[1].copy(), entries[1])
+        parts = (*self.near, entries[0]), (self.far[0], self.far[1].copy(), entries[1])
         self._target.meet()
         sizes = self._target.sizes, self._source.sizes
         return Matrix(PETSc.Mat().createAIJWithArrays(sizes, parts, comm=self._target.comm), entries, self)
@@ -66,6 +73,14 @@ class Matrix:
         self.petsc = petsc
         self.entries = entries
         self.blocks = blocks
+
+    def near(self) -> Any:
+        """Return the block of the rank's own columns, as a CSR array."""
+        return csr_array((self.entries[0], *self.blocks.near[::-1]), self.petsc.local_size)
+
+    def reaches_out(self) -> Mask:
+        """Mark the rows that have an entry in another rank's column."""
+        return np.diff(self.blocks.far[0]) > 0
 
     def twin(self) -> "Matrix":
         """Return a copy that shares the pattern."""
@@ -79,4 +94,10 @@ class Matrix:
         else:
             self.blocks.entries(source, self.entries)
         # This makes PETSc forget what it has derived from the old entries.
+        self.petsc.assemble()
+
+    def gather(self, values: Floats, places: Sequence[Indices]) -> None:
+        """Take each block's entries from its places in `values`."""
+        for held, chosen in zip(self.entries, places, strict=True):
+            held[:] = values[chosen]
         self.petsc.assemble()

@@ -8,6 +8,7 @@ import numpy as np
 from femopt.arrays import Mask
 from femopt.backends.petsc.blocks import Blocks, Matrix
 from femopt.backends.petsc.matrix import PieceMatrix
+from femopt.backends.petsc.product import TripleProduct
 from femopt.backends.petsc.transfer import Transfer
 from femopt.backends.petsc.world import PETSc
 
@@ -35,7 +36,7 @@ class FaceMatrix:
 
     def __init__(self) -> None:
         self._source: PieceMatrix | None = None
-        self._held: Matrix | None = None
+        self.held: Matrix | None = None
         self._free: Mask = np.zeros(0, dtype=bool)
         self.matrix: Any = None
         self.mask: Any = None
@@ -54,12 +55,12 @@ class FaceMatrix:
         if hessian is self._source and share.all(np.array_equal(self._free, free[share.nodes])):
             return False
         self._source, self._free = hessian, free[share.nodes].copy()
-        if self._held is None:
+        if self.held is None:
             blocks = Blocks(hessian.array, share.numbers(), share, share)
-            self._held = blocks.matrix(blocks.entries(hessian.array))
-            self.matrix, self.mask = self._held.petsc, share.vector(np.empty(share.own))
+            self.held = blocks.matrix(blocks.entries(hessian.array))
+            self.matrix, self.mask = self.held.petsc, share.vector(np.empty(share.own))
         else:
-            self._held.refill(hessian.array)
+            self.held.refill(hessian.array)
         self.mask.array_w[:] = self._free
         self.matrix.diagonalScale(self.mask, self.mask)
         _with_unit_rows(self.matrix, self.matrix.getDiagonal(self.mask))
@@ -78,18 +79,24 @@ class Galerkin:
         self._transfers = transfers
         self._truncated = [transfer.matrix.twin() for transfer in transfers]
         self.prolongations = [truncated.petsc for truncated in self._truncated]
+        self._products: list[TripleProduct] = []
         self.operators: list[Any] = [None] * len(transfers)
         self.last: Any = None
         """The last operator, or the matrix itself if there is none, shifted."""
 
     def update(self, face: FaceMatrix) -> None:
-        matrix, mask = face.matrix, face.mask.copy()
+        held, matrix, mask = face.held, face.matrix, face.mask.copy()
         for depth, transfer in enumerate(self._transfers):
             self._truncated[depth].refill(transfer.matrix)
             prolongation = self.prolongations[depth]
             prolongation.diagonalScale(mask, None)
             mask.destroy()
-            matrix = self.operators[depth] = matrix.ptap(prolongation, self.operators[depth])
+            if transfer.source.count == 1:
+                matrix = matrix.ptap(prolongation, self.operators[depth])
+            else:
+                held = self._product(depth, held).update()
+                matrix = held.petsc
+            self.operators[depth] = matrix
             mask = matrix.getDiagonal()
             _with_unit_rows(matrix, mask)
         self.last = _copied(matrix, self.last)
@@ -97,7 +104,14 @@ class Galerkin:
         self.last.setDiagonal(mask)
         mask.destroy()
 
+    def _product(self, depth: int, fine: Any) -> TripleProduct:
+        if depth == len(self._products):
+            self._products.append(TripleProduct(fine, self._truncated[depth], self._transfers[depth].source))
+        return self._products[depth]
+
     def close(self) -> None:
+        for product in self._products:
+            product.close()
         for held in *self.prolongations, *self.operators, self.last:
             if held is not None:
                 held.destroy()
