@@ -16,12 +16,17 @@ if TYPE_CHECKING:
 
 # What Open MPI, MPICH, PMIx and Slurm's srun call a process's rank.
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
+_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 _ASKS_FOR_PETSC = re.compile(r"""^[^#\n]*backend["']?\s*[:=]\s*["']?petsc""", re.MULTILINE | re.IGNORECASE)
 
 
 def launched_rank() -> int | None:
     """Return the rank that a launcher has given this process, without starting MPI."""
-    given = (os.environ.get(name, "") for name in _RANK_VARIABLES)
+    return _number_in(_RANK_VARIABLES)
+
+
+def _number_in(variables: tuple[str, ...]) -> int | None:
+    given = (os.environ.get(name, "") for name in variables)
     return next((int(text) for text in given if text.isdigit()), None)
 
 
@@ -39,12 +44,24 @@ def joined(
             raise
         with _join(None).guarding():
             raise
+    if case.solver.backend == "native" and solving:
+        _warn_of_repeats()
     if case.solver.backend == "native" or not (solving or launched_rank() is not None):
         yield case, ALONE
         return
     ranks = _join(case)
     with ranks.guarding():
         yield case, ranks
+
+
+def _warn_of_repeats() -> None:
+    """It is no error, since a launcher may give each process a case of its own."""
+    count = _number_in(_SIZE_VARIABLES) or 1
+    if count > 1 and launched_rank() == 0:
+        terminal.tell(
+            f"warning: each of the job's {count} processes solves its whole case alone.\n"
+            "  To share one case among them, add --set solver.backend=petsc."
+        )
 
 
 def _join(case: "Case | None") -> "Ranks":

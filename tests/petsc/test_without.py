@@ -22,6 +22,15 @@ def test_the_native_path_imports_nothing_of_petsc_even_under_a_launcher(tmp_path
     assert not [name for name in modules if "petsc" in name or "mpi4py" in name]
 
 
+@pytest.mark.parametrize(("rank", "size", "warned"), [(0, 4, True), (1, 4, False), (0, 1, False)])
+def test_the_first_rank_warns_that_the_native_back_end_shares_nothing(tmp_path, monkeypatch, rank, size, warned):
+    monkeypatch.setenv("PMI_RANK", str(rank))
+    monkeypatch.setenv("PMI_SIZE", str(size))
+    done = without_petsc(tmp_path, "run", "ball", "--set", "mesh.cells=8", "--set", "output.report=false")
+    assert done.returncode == 0
+    assert ("solver.backend=petsc" in done.stderr) == warned
+
+
 def test_the_refusal_says_how_to_get_petsc(tmp_path):
     done = without_petsc(tmp_path, "run", "ball", *PETSC)
     assert done.returncode == 2
