@@ -99,6 +99,12 @@ FURTHER = {
     ),
     "switch": (square(load="where(previous < 0.01*x, 3, -1)*(t > 0.0013)", lower="previous", time=FEW_STEPS), TIGHT),
     "cold_file": (square(mesh=unstructured(skfem.MeshTri1().refined(5))), TIGHT),
+    "many_faces": (
+        square(mesh=SQUARE | {"cells": 128}, load=-4, lower=-0.1),
+        "solver.preconditioner=amg",
+        "solver.nested=false",
+        TIGHT,
+    ),
     "direct": (square(), "solver.preconditioner=direct", "stopping.norm=2", TIGHT),
     "plain_cg": (square(), "solver.preconditioner=none", "solver.nested=false", "stopping.norm=inf", TIGHT),
 }

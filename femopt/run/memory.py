@@ -62,17 +62,25 @@ def _stencil_factor(case: Case) -> float:
 
 def local_estimate_fits(space: Space) -> bool:
     """Tell whether there is memory now for the local estimate. On stencils it needs several times that of the solve."""
-    if not (space.grid and space.share.whole) or space.size < _FEW_NODES:
+    share = space.share
+    if space.total_nodes < _FEW_NODES or (share.whole and not space.grid):
         return True
-    more = _LOCAL_ESTIMATE * _BYTES_PER_NODE[space.dimension] - _SPRINGS * _STENCIL_BYTES_PER_NODE[space.dimension]
-    return more * space.size <= memory_available()
+    if not share.whole:
+        # On a rank it needs about as much again as the solve.
+        more = _RANK_BYTES_PER_NODE[space.dimension] * space.size
+        return share.all(more <= memory_available(ranks=share.on_this_machine()))
+    extra = _LOCAL_ESTIMATE * _BYTES_PER_NODE[space.dimension] - _SPRINGS * _STENCIL_BYTES_PER_NODE[space.dimension]
+    return extra * space.size <= memory_available()
 
 
 def bytes_for_each_rank(case: Case, dimension: int, nodes: int, ranks: int) -> int:
-    """Return the memory of one rank under PETSc. Its piece is taken to be a square or a cube."""
+    """Return the memory of one rank under PETSc. Its piece is taken to be a square or a cube.
+
+    Any run may turn out to need the local estimate, and a batch job cannot ask for more memory then.
+    """
     side = (nodes / ranks) ** (1 / dimension)
     piece = min((side + 2 * _GHOST_LAYERS) ** dimension, nodes)
-    return int(_RANK_BASE_BYTES + _RANK_BYTES_PER_NODE[dimension] * _factor(case) * piece)
+    return int(_RANK_BASE_BYTES + _RANK_BYTES_PER_NODE[dimension] * _factor(case, thorough=True) * piece)
 
 
 class Budget:

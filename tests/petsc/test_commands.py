@@ -72,6 +72,8 @@ def test_one_rank_speaks_and_results_are_replaced_whole(mpi, tmp_path):
         (["run", "bad.yaml", *settings("lode=1")], "", "lode"),
         (["study", "ball", "--adaptive"], "", "does not offer adaptive refinement"),
         (["run", "ball", *settings("mesh.cells=8")], "-pc_type nonsense", "Change PETSC_OPTIONS"),
+        (["run", "ball", *settings("mesh.cells=64")], "-pc_mg_levels 9", "-pc_mg_levels cannot be set"),
+        (["run", "ball", *settings("mesh.cells=64")], "-matptap_via nonsense", "Change PETSC_OPTIONS"),
     ],
 )
 def test_bad_input_is_said_once(mpi, tmp_path, arguments, options, words):
@@ -81,6 +83,16 @@ def test_bad_input_is_said_once(mpi, tmp_path, arguments, options, words):
     assert done.returncode == 2
     assert done.stderr.count("error: ") == 1 and words in done.stderr and "Traceback" not in done.stderr
     assert os.listdir(tmp_path) == ["bad.yaml"]
+
+
+def test_no_rank_makes_the_local_estimate_if_one_has_no_memory_for_it(mpi, tmp_path):
+    short = "from femopt.run import memory; memory.memory_available = lambda ranks: 1e6"
+    changes = settings("mesh.cells=400", "output.vtk=false", "output.report=false")
+    doubting = "from femopt.estimate.levels import Changes; Changes.steady = False\n"
+    program = doubting + TROUBLED.format(call=2, trouble=short)
+    done = mpi.python(2, "-c", program, "run", "ball", *changes, *PETSC, "--output", tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert "too little memory for the local estimate" in " ".join(summary_in(tmp_path)["warnings"])
 
 
 def test_a_crash_of_one_rank_ends_the_job(mpi, tmp_path):

@@ -10,7 +10,7 @@ import numpy as np
 from femopt.arrays import Floats, Mask
 from femopt.backends.petsc import options as known
 from femopt.backends.petsc.hierarchy import FaceMatrix, Galerkin
-from femopt.backends.petsc.options import PREFIX, Options, in_force, prefixed
+from femopt.backends.petsc.options import PREFIX, Options, check_levels, in_force, prefixed
 from femopt.backends.petsc.world import PETSc
 from femopt.mesh.mesh import Level
 from femopt.multigrid.cycle import LARGEST_DIRECT
@@ -46,7 +46,7 @@ class Krylov:
 
     def _on_face(self, operate: Callable[[Any, Any], object], residual: Floats) -> Floats:
         def masked(given: Any, image: Any) -> None:
-            with in_force(self._options, bool(self._given)):
+            with in_force(self._options):
                 operate(given, image)
             image.pointwiseMult(image, self._face.mask)
 
@@ -100,8 +100,8 @@ class Krylov:
         if self._ksp is None:
             self._galerkin = Galerkin(self._transfers if geometric else ())
         face = self._definite if definite else self._face
-        self._galerkin.update(face)
-        with in_force(options, bool(self._given)):
+        with in_force(options):
+            self._galerkin.update(face)
             if self._ksp is None:
                 self._create(options, geometric)
             if geometric:
@@ -110,6 +110,7 @@ class Krylov:
             self._ksp.setUp()
 
     def _create(self, options: Options, geometric: bool) -> None:
+        check_levels(options)
         self._options = options
         self._ksp = PETSc.KSP().create(self._share.comm)
         self._ksp.setOptionsPrefix(PREFIX)

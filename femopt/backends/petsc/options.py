@@ -8,8 +8,17 @@ from femopt.errors import InputError
 
 Options = Mapping[str, object]
 PREFIX = "femopt_"
+_OF_SOLVERS = "ksp_", "pc_", "mg_", "sub_", "redundant_"
+_REMEDY = "Change PETSC_OPTIONS."
+_OUT_OF_MEMORY = 55
 DIRECT: Options = {"pc_type": "redundant", "redundant_pc_type": "lu", "redundant_pc_factor_zeropivot": 0}
-ALGEBRAIC: Options = {"pc_type": "gamg", "pc_gamg_threshold": 0.02, "mg_coarse_sub_pc_factor_shift_type": "nonzero"}
+# Aggregates and eigenvalue estimates of one face do not suit the next, and would make the cycle indefinite.
+ALGEBRAIC: Options = {
+    "pc_type": "gamg",
+    "pc_gamg_threshold": 0.02,
+    "pc_gamg_reuse_interpolation": "false",
+    "mg_coarse_sub_pc_factor_shift_type": "nonzero",
+}
 GAUSS_SEIDEL: Options = {"ksp_type": "richardson", "ksp_max_it": 1, "pc_type": "sor"}
 # With few rows on a rank, its sweep is nearly Jacobi's, which needs Chebyshev's weights to smooth.
 CHEBYSHEV: Options = {"ksp_type": "chebyshev", "ksp_max_it": 2, "pc_type": "sor"}
@@ -27,15 +36,20 @@ def prefixed(prefix: str, options: Options) -> dict[str, object]:
     return {prefix + name: value for name, value in options.items()}
 
 
-def users_options() -> Options:
-    """Return those of PETSC_OPTIONS that steer a linear solver."""
+def users_options(beginnings: tuple[str, ...] = _OF_SOLVERS) -> Options:
+    """Return some of PETSC_OPTIONS: by default, those that steer a linear solver."""
     database = PETSc.Options()
-    names = [name for name in database.getAll() if name.startswith(("ksp_", "pc_", "mg_", "sub_", "redundant_"))]
-    return {name: database.getString(name) for name in names}
+    return {name: database.getString(name) for name in database.getAll() if name.startswith(beginnings)}
+
+
+def check_levels(options: Options) -> None:
+    """Refuse a number of levels for geometric multigrid. PETSc would drop those that it was given, and crash."""
+    if options["pc_type"] == "mg" and "pc_mg_levels" in options:
+        raise InputError("-pc_mg_levels cannot be set, since the mesh gives multigrid its levels", _REMEDY)
 
 
 @contextmanager
-def in_force(options: Options, from_user: bool) -> Iterator[None]:
+def in_force(options: Options) -> Iterator[None]:
     """Put options in PETSc's database for a while. Solvers within solvers read theirs as late as their first use."""
     database = PETSc.Options(PREFIX)
     for name, value in options.items():
@@ -43,11 +57,12 @@ def in_force(options: Options, from_user: bool) -> Iterator[None]:
     try:
         yield
     except PETSc.Error as error:
-        if not from_user:
+        # One rank alone may run out of memory, and must end the job: the others wait inside PETSc.
+        if error.ierr == _OUT_OF_MEMORY or not users_options((*_OF_SOLVERS, "mat")):
             raise
         lines = [line.partition("] ")[2] for line in str(error).splitlines()]
         reason = " ".join(line for line in lines if line and "() at " not in line) or f"error code {error.ierr}"
-        raise InputError(f"PETSc refuses the linear solver: {reason}", "Change PETSC_OPTIONS.") from None
+        raise InputError(f"PETSc refuses the linear solver: {reason}", _REMEDY) from None
     finally:
         for name in options:
             database.delValue(name)
