@@ -38,6 +38,7 @@ class Launcher:
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             text=True,
+            start_new_session=True,  # A launcher ends a failed job by signalling process groups.
         )
 
     def finish(self, job):
