@@ -59,6 +59,9 @@ class Launcher:
 
 
 def launcher_command():
-    """Return MPIEXEC, or the launcher of an MPICH that pip has installed, or the system's."""
-    names = os.environ.get("MPIEXEC"), Path(sys.executable).with_name("mpiexec.gforker"), "mpiexec"
+    """Return MPIEXEC, or the launcher of an MPICH that pip has installed, or the system's.
+
+    MPICH's other launcher, gforker, drops all output after the first character that is not ASCII.
+    """
+    names = os.environ.get("MPIEXEC"), Path(sys.executable).with_name("mpiexec.hydra"), "mpiexec"
     return next(filter(None, map(shutil.which, filter(None, names))), None)
