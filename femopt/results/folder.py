@@ -18,7 +18,15 @@ from femopt.errors import InputError
 from femopt.notices import notify
 from femopt.ranks import ALONE, Ranks
 from femopt.results.holding import REMEDY, holding, refusal
-from femopt.results.ownership import ASIDE, checksum, listed_files, results_in, signed_case
+from femopt.results.ownership import (
+    checksum,
+    listed_files,
+    names_for,
+    needed_by_indexes,
+    rank_name,
+    results_in,
+    signed_case,
+)
 from femopt.results.unlisted import unlisted_results
 
 _STAGING = ".femopt-staging"
@@ -47,15 +55,16 @@ class Batch:
     """
 
     def __init__(self, folder: Path, leaving: list[str], ranks: Ranks = ALONE) -> None:
-        self._folder, self._leaving = folder, leaving
+        self._folder, self._leaving = folder, set(leaving)
         self._ranks = ranks
         self._checksums: dict[str, str] = {}
         self.names: list[str] = []
 
     def path(self, name: str) -> Path:
         """Return where to write the file `name`. The path's own name differs if a user's file is in the way."""
-        while name not in self._leaving and os.path.lexists(self._folder / name):
-            name = Path(name).stem + ASIDE + Path(name).suffix
+        name = next(
+            free for free in names_for(name) if free in self._leaving or not os.path.lexists(self._folder / free)
+        )
         self.names.append(name)
         return self._folder / _STAGING / "new" / name
 
@@ -83,10 +92,6 @@ class Batch:
         }
         self.write("case.yaml", signed_case(case_text, kept | checksums))
         self.names.insert(-1, self.names.pop())
-
-
-def rank_name(name: str, rank: int) -> str:
-    return f"{Path(name).stem}_rank{rank:04d}{Path(name).suffix}"
 
 
 @contextmanager
@@ -128,6 +133,8 @@ def _exchange(folder: Path, case_text: str, keep: set[str], ranks: Ranks) -> Ite
         (staging / side).mkdir(parents=True)
     listed = listed_files(folder)
     leaving = results_in(folder, listed, case_text, keep) if listed else unlisted_results(folder, case_text, keep)
+    needed = needed_by_indexes(folder, leaving, keep)
+    leaving = [name for name in leaving if name not in needed]
     batch = Batch(folder, leaving, ranks)
     yield batch
     batch.sign(case_text, {name: signature for name, signature in listed if name in keep})

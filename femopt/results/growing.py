@@ -9,8 +9,8 @@ from typing import Any, Self
 
 from femopt.errors import InputError
 from femopt.ranks import ALONE, Ranks
-from femopt.results.folder import Batch, rank_name, recover, replacing
-from femopt.results.ownership import checksum, listed_files, usual_name
+from femopt.results.folder import Batch, recover, replacing
+from femopt.results.ownership import checksum, listed_files, rank_name, usual_name
 from femopt.results.pieces import add_solution
 from femopt.results.record import Record
 
@@ -61,13 +61,15 @@ class GrowingFolder:
         return names[-1]
 
     def adopt_solutions(self, prefix: str, wanted: Callable[[int], bool]) -> dict[int, str]:
-        """Let the earlier solutions with some numbers last, and return the files to open, in order."""
+        """Let the earlier solutions with some numbers last, if they are whole. Return the files to open, in order."""
+        earlier = self.earlier()
         files = {}
-        for usual, name in self.earlier().items():
-            if (match := re.fullmatch(rf"{prefix}_(\d+)(_rank\d+)?\.p?vtu", usual)) and wanted(int(match[1])):
-                self._lasting.append(name)
-                if not match[2]:
-                    files[int(match[1])] = name
+        for usual, name in earlier.items():
+            if (match := re.fullmatch(rf"({prefix}_(\d+))\.(p?)vtu", usual)) and wanted(int(match[2])):
+                pieces = [rank_name(f"{match[1]}.vtu", rank) for rank in range(self._ranks.count if match[3] else 0)]
+                if all(piece in earlier for piece in pieces):
+                    self._lasting += [*(earlier[piece] for piece in pieces), name]
+                    files[int(match[2])] = name
         return dict(sorted(files.items()))
 
     def commit_files(self, tables: Mapping[str, str | bytes], checkpoint: bytes | None) -> list[Path]:
@@ -105,6 +107,12 @@ class GrowingFolder:
         if not (earlier := self.earlier()):
             return None
         remedy = "Leave out --resume to start again, which replaces them, or choose another folder with --output."
+        count = sum(name.startswith(Path(CHECKPOINT).stem) for name in earlier)
+        if count not in (0, self._ranks.count):
+            raise InputError(
+                f"cannot resume from {self._folder}: the number of ranks with a checkpoint there is {count}",
+                f"Resume on as many ranks as the run had, with its back end. {remedy}",
+            )
         if usual not in earlier:
             raise InputError(f"cannot resume from {self._folder}: its results have no {usual}", remedy)
         path = self._folder / earlier[usual]

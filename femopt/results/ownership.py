@@ -6,13 +6,15 @@ only while both still match. So a folder needs no hidden index, and may be copie
 
 import re
 import zlib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from itertools import count
 from pathlib import Path
 
 MARK = "Written by femopt"
-ASIDE = ".femopt"
-"""Goes before the suffix of a result whose usual name the user has taken."""
 
+_ASIDE = re.compile(r"\.femopt\d*")
+_INDEXES = ".pvtu", ".pvd"
+_INDEXED = re.compile(r' (?:Source|file)="([^"]*)"')
 _LISTED = re.compile(r"^# result ([0-9a-f]{8}-\d+) ([\w.-]+)\r?$", re.MULTILINE)
 _BLOCK_BYTES = 1 << 20
 
@@ -57,6 +59,23 @@ def candidates(folder: Path, case_text: str, keep: Collection[str]) -> list[Path
     return [path for path in files if path.is_file() and not path.is_symlink() and not _is_input(path, case_text)]
 
 
+def needed_by_indexes(folder: Path, leaving: Collection[str], keep: Collection[str]) -> set[str]:
+    """Return the files named by a .pvtu or .pvd that femopt wrote and the user has since taken over.
+
+    If they were replaced, it would show another run's data as its own.
+    """
+    ours = {*leaving, *keep}
+    waiting = [path.name for path in folder.iterdir() if path.name not in ours and not path.is_symlink()]
+    needed: set[str] = set()
+    while waiting:
+        path = folder / waiting.pop()
+        if path.suffix in _INDEXES and MARK in (text := read_text(path)):
+            named = set(_INDEXED.findall(text)) - needed
+            needed |= named
+            waiting += named
+    return needed
+
+
 def unedited_case(folder: Path) -> list[str]:
     """Return the name of the latest resolved case that is as it was written, if there is one.
 
@@ -66,8 +85,19 @@ def unedited_case(folder: Path) -> list[str]:
     return [name for name, text in texts.items() if text == _signed(text.rstrip("\n").rpartition("\n")[0] + "\n")][-1:]
 
 
+def rank_name(name: str, rank: int) -> str:
+    return f"{Path(name).stem}_rank{rank:04d}{Path(name).suffix}"
+
+
+def names_for(usual: str) -> Iterator[str]:
+    """Yield a result's usual name, and then those that it gets if the user has taken the ones before."""
+    yield usual
+    for number in count(1):
+        yield f"{Path(usual).stem}.femopt{number if number > 1 else ''}{Path(usual).suffix}"
+
+
 def usual_name(path: Path) -> str:
-    return path.name.replace(ASIDE, "")
+    return _ASIDE.sub("", path.name)
 
 
 def read_text(path: Path) -> str:
@@ -84,7 +114,7 @@ def _signed(text: str) -> str:
 
 def _cases(folder: Path) -> list[Path]:
     found = (path for path in folder.iterdir() if usual_name(path) == "case.yaml" and path.is_file())
-    return sorted(found, key=lambda path: len(path.name))
+    return sorted(found, key=lambda path: (len(path.name), path.name))
 
 
 def _is_input(path: Path, case_text: str) -> bool:

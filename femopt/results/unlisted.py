@@ -10,11 +10,11 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from femopt.results.ownership import MARK, candidates, read_text, unedited_case, usual_name
+from femopt.results.ownership import MARK, candidates, rank_name, read_text, unedited_case, usual_name
 from femopt.results.text import HISTORY_COLUMNS, STUDY_COLUMNS, csv_text, json_text
 
 _COMMON = {"free_boundary.vtp", "report.html", "surface.png", "contact.png"}
-_OF_RUN = {"summary.json", "history.csv", "solution.vtu", "convergence.png"}
+_OF_RUN = {"summary.json", "history.csv", "convergence.png"}
 _OF_STUDY = {"study.json", "study.csv", "study.pvd", "errors.png", "audit.png", "meshes.png"}
 _ENDINGS = {".html": b"</html>\n", ".png": b"IEND\xaeB`\x82"}
 _HEAD_BYTES = 1 << 16
@@ -46,8 +46,15 @@ def _levels(summary: dict[str, Any]) -> list[dict[str, Any]]:
 
 def _expected(summary: dict[str, Any]) -> set[str]:
     if "levels" not in summary:
-        return _COMMON | _OF_RUN
-    return _COMMON | _OF_STUDY | {f"level_{number:02d}.vtu" for number in range(len(_levels(summary)))}
+        return _COMMON | _OF_RUN | _solution_files("solution", summary)
+    levels = (_solution_files(f"level_{number:02d}", level) for number, level in enumerate(_levels(summary)))
+    return _COMMON.union(_OF_STUDY, *levels)
+
+
+def _solution_files(stem: str, summary: dict[str, Any]) -> set[str]:
+    if not isinstance(ranks := summary.get("ranks"), int):
+        return {f"{stem}.vtu"}
+    return {f"{stem}.pvtu", *(rank_name(f"{stem}.vtu", rank) for rank in range(ranks))}
 
 
 def _seems_unedited(path: Path, summary: dict[str, Any]) -> bool:
@@ -59,7 +66,7 @@ def _seems_unedited(path: Path, summary: dict[str, Any]) -> bool:
     if name == "history.csv":
         return _is_history(read_text(path), summary)
     head, tail = _ends(path)
-    if path.suffix == ".vtu":
+    if path.suffix == ".vtu" and "_rank" not in name:
         level = summary if name == "solution.vtu" else _levels(summary)[int(re.sub(r"\D", "", name))]
         if f'NumberOfPoints="{level.get("nodes")}"'.encode() not in head:
             return False

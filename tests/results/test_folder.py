@@ -130,10 +130,24 @@ def test_a_result_with_one_changed_bit_is_the_users(tmp_path, kind):
         edited = bytearray(path.read_bytes())
         edited[len(edited) // 3] ^= 1
         (folder / path.name).write_bytes(edited)
+        levels = {level.name: level.read_bytes() for level in folder.glob("level_*")} if path.suffix == ".pvd" else {}
         for _ in range(2):
             with replacing(folder, "problem: poisson") as batch:
                 batch.write(path.name.replace("case.yaml", "summary.json"), "new")
-            assert contents(folder) == {path.name: edited} | {name: contents(folder)[name] for name in batch.names}
+            new = {name: contents(folder)[name] for name in batch.names}
+            assert contents(folder) == {path.name: edited} | levels | new
+
+
+def test_a_renamed_collection_keeps_the_files_that_it_shows(tmp_path):
+    kept = {}
+    for number in range(40):
+        case = {"problem": "poisson", "mesh": {"shape": "interval", "cells": 2}, "load": number}
+        femopt.study(case | {"output": {"report": False}}, 1).write(tmp_path)
+        collection = (tmp_path / "study.pvd").rename(tmp_path / f"load{number}.pvd")
+        level = tmp_path / ElementTree.parse(collection).find("*/DataSet").get("file")
+        kept[level] = level.read_bytes()
+    assert len(set(kept.values())) == 40
+    assert kept == {level: level.read_bytes() for level in kept}
 
 
 def test_a_renamed_result_is_the_users(tmp_path):

@@ -32,7 +32,11 @@ def _draft(document: Document, path: Path, within: tuple[Path, ...]) -> Draft:
         raise refusal(f"VTK files of the type {shown(kind)} are not supported", "Save one block as .vtu.")
     grid = child(document.root, kind)
     if kind in _GRIDS:
-        draft = joined([_piece(document, grid, piece) for piece in grid.findall("Piece")])
+        pieces = [_piece(document, grid, piece) for piece in grid.findall("Piece")]
+        if within and not any(len(piece.points) for piece in pieces):
+            # The file of a rank that owned nothing.
+            return Draft(np.zeros((0, 3)), [])
+        draft = joined(pieces)
         draft.warnings += steps_warning(len(grid.get("TimeValues", "").split()))
         return draft
     if path.resolve() in within:
