@@ -77,6 +77,19 @@ class Ranks:
             yield value
 
 
+class Overlap:
+    """The entries of a vector whose values other ranks own. On a plain mesh there are none."""
+
+    def refreshed(self, values: Floats) -> Floats:
+        """Overwrite those entries by their owners', and return the array."""
+        return values
+
+    def dot(self, x: Floats, y: Floats) -> float:
+        from femopt.compiled.products import dot
+
+        return dot(x, y)
+
+
 class Share(Ranks):
     """Each node and each cell of a mesh is owned by one rank. That rank's piece of the mesh numbers them first.
 
@@ -98,6 +111,17 @@ class Share(Ranks):
     def refreshed(self, values: Any) -> Any:
         """Overwrite the ghosts' values by their owners', and return the array."""
         return values
+
+    def overlap(self, ends: Indices, find: Callable[[Indices], Indices]) -> Overlap:
+        """Return that of vectors with a value for each node, and then one for each edge.
+
+        The edges have these `ends`, and `find` gives the numbers of those between some pairs of nodes.
+        """
+        return Overlap()
+
+    def global_numbers(self, nodes: Indices) -> Indices:
+        """Return numbers for some nodes on which all ranks agree, without asking the others."""
+        return nodes
 
     def owns(self, nodes: Indices) -> Mask:
         """Tell which nodes are this rank's, without asking the others. A simplex goes with its first corner."""

@@ -77,6 +77,27 @@ FURTHER = {
         ),
         TIGHT,
     ),
+    "one_spring": (square(problem="minimal_surface", load=-1, lower=None, reaction="100*(y > 0.8)"), TIGHT),
+    "ledge": (square(load=-2.5, regions={"corner": "x + y < 0.569"}, lower={"corner": -0.01}), TIGHT),
+    "anisotropic": (
+        square(
+            mesh={"shape": "rectangle", "y": [0, 0.3], "cells": [2, 24]},
+            coefficient=[[1, 0], [0, 50]],
+            lower="-0.1 - (x - 0.5)^2 - (y/0.3 - 0.25)^2",
+            boundary={},
+        ),
+        TIGHT,
+    ),
+    "punch_and_floor": (
+        square(
+            mesh=SQUARE | {"cells": 32},
+            load=0,
+            lower="where(hypot(x - 0.25, y - 0.5) < 0.15, 1, where(x > 0.6, 0, -1))",
+            regions={"wall": "x == 0.5"},
+            boundary={"wall": 0, "default": 0},
+        ),
+        TIGHT,
+    ),
     "floating": (square(boundary={"default": {"flux": 0}}, lower="-x^2"), TIGHT),
     "two_parts": (square(mesh=two_squares(), regions={"wall": "x == 0"}, boundary={"wall": 0}, lower="-x/9"), TIGHT),
     "tetrahedra": (square(mesh=cube(), boundary={"lid": 0}, coefficient={"core": 3}, lower="-1 - x"), TIGHT),
@@ -114,6 +135,7 @@ FAILING = {
     "overloaded": (square(problem="minimal_surface", lower=None, load=-9),),
     "unfinished": ("plateau", "mesh.cells=12", "solver.max_iterations=1", "solver.nested=false"),
 }
+NOT_UNIQUE = {"balanced": (square(load="cos(pi*x)", lower=-1, upper=1, boundary={}), TIGHT)}
 # Most of these are wrong in one corner, which one rank alone sees.
 REFUSED = {
     "undefined": (square(mesh=SQUARE | {"cells": 32}, load="where(x + y > 1.9, log(-x), 1)"),),
@@ -123,7 +145,7 @@ REFUSED = {
     "loose_part": (square(mesh=two_squares(), regions={"wall": "x == 0"}, boundary={"wall": 0}, lower=None),),
     "late": (square(load="where(x + y > 1.8, log(0.15 - t), 1)", time={"end": 0.2, "steps": 2}),),
 }
-CASES = REQUIRED | FURTHER | SMOOTH | FAILING | REFUSED
+CASES = REQUIRED | FURTHER | SMOOTH | FAILING | NOT_UNIQUE | REFUSED
 WRITTEN = ("ball", "canopy", "flat3d", "time", "one_cell")
 DRAWN = ("flat3d", "one_cell")
 

@@ -84,7 +84,7 @@ def integrate_load(load: SampledField, space: Space, rule: Rule, mass: Floats) -
 
 
 def integrate_reaction(reaction: SampledField, space: Space, rule: Rule) -> MassMatrix | None:
-    """Return ∫ reaction·φᵢφⱼ, or None if it is 0."""
+    """Return ∫ reaction·φᵢφⱼ, or None if it is 0 on the whole mesh."""
     points, weights = rule
     if (constant := reaction.constant) == 0:
         return None
@@ -99,4 +99,4 @@ def integrate_reaction(reaction: SampledField, space: Space, rule: Rule) -> Mass
         springs = constant * weights[None]
     else:
         springs = moments(reaction, space, points, np.diag(weights)) / space.volumes[:, None]
-    return mass_matrix(space, space.cells, points, springs, space.volumes) if springs.any() else None
+    return mass_matrix(space, space.cells, points, springs, space.volumes) if space.share.any(springs) else None

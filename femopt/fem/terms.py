@@ -104,11 +104,11 @@ class Terms:
         return 0.5 * self._square(self.reaction, u) + robin - share.dot(self.load, u)
 
     def _square(self, matrix: MassMatrix | None, v: Floats) -> float:
-        """Return vᵀMv. Some pieces of a mesh may have the matrix and others not."""
+        """Return vᵀMv."""
+        if matrix is None:
+            return 0.0
         share = self.space.share
-        if share.whole:
-            return matrix.square(v) if matrix else 0.0
-        return max(share.dot(v, matrix.times(v) if matrix else np.zeros(len(v))), 0.0)
+        return matrix.square(v) if share.whole else max(share.dot(v, matrix.times(v)), 0.0)
 
     def change(self, u: Floats, step: Floats) -> float:
         """Return the change of the lower-order terms from u to u + step."""

@@ -10,6 +10,7 @@ from femopt.fem.requirements import Requirement
 from femopt.fem.sampling import Sampler
 from femopt.fem.sites import AT_NODE, Sites
 from femopt.fem.terms import Terms
+from femopt.ranks import Ranks
 
 # Formulas that agree in exact arithmetic, such as sin(pi) and 0, may differ by this much relative to their size.
 _FORMULA_ROUNDING = 4096 * ROUNDING
@@ -104,6 +105,12 @@ def nearly_balanced_on_disk(sampler: Sampler, load: Floats) -> bool:
     return bool(abs(share.on_nodes(load)) < np.pi / (2 * count) * forces)
 
 
+def net_force(loads: Floats, ranks: Ranks) -> float:
+    """Return the sum of all ranks' loads, or 0 if they balance to rounding error."""
+    push, forces = ranks.sum(np.array([loads.sum(), np.abs(loads).sum()]))
+    return float(push) if abs(push) > _FORMULA_ROUNDING * forces else 0.0
+
+
 def check_held(
     sampler: Sampler, connected: bool, dirichlet: Indices, lower: Floats, upper: Floats, terms: Terms,
     capacity: Floats | None = None,
@@ -127,10 +134,10 @@ def check_held(
     floating: list[Indices] = [order[slice(*ends)] for ends in np.searchsorted(labels[order], loose[:, None] + [0, 1])]
     for nodes in floating:
         own = nodes[share.owns(nodes)]
-        push, forces = share.sum(np.array([load[own].sum(), np.abs(load[own]).sum()]))
+        push = net_force(load[own], share)
         below = share.max(lower[own].max(initial=-np.inf))
         above = share.min(upper[own].min(initial=np.inf))
-        balanced = abs(push) <= _FORMULA_ROUNDING * forces
+        balanced = push == 0
         ahead = above if push > 0 else below
         if np.isfinite([below, above] if balanced else ahead).all():
             continue

@@ -1,7 +1,7 @@
 """The free boundary: the edge of the contact set, with a vertex for each edge that leaves it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,8 @@ class FreeBoundary:
     cells: Indices
     u: Floats
     side: Indices
+    edges: Indices
+    """The mesh's edge of each vertex, by its node in contact and its free node."""
 
 
 def free_boundary(points: Floats, cells: Indices, data: dict[str, np.ndarray], fronts: Fronts) -> FreeBoundary:
@@ -40,14 +42,23 @@ def free_boundary(points: Floats, cells: Indices, data: dict[str, np.ndarray], f
         edge = cut(crossed[rows], inside[rows])
         sides = np.full(len(edge.inner), side, dtype=np.int8)
         vertices, fractions = _placed(edge, points, fronts.get(bound))
-        parts.append(FreeBoundary(vertices, edge.cells, edge.interpolate(data["u"], fractions), sides))
+        ends = np.column_stack([edge.inner, edge.outer])
+        parts.append(FreeBoundary(vertices, edge.cells, edge.interpolate(data["u"], fractions), sides, ends))
     return joined(parts)
 
 
 def joined(parts: list[FreeBoundary]) -> FreeBoundary:
     starts = np.cumsum([0, *(len(part.points) for part in parts[:-1])]).tolist()
-    rows = [(part.points, part.cells + start, part.u, part.side) for part, start in zip(parts, starts, strict=True)]
+    rows = [vars(replace(part, cells=part.cells + start)).values() for part, start in zip(parts, starts, strict=True)]
     return FreeBoundary(*(np.concatenate(arrays) for arrays in zip(*rows, strict=True)))
+
+
+def stitched(pieces: list[FreeBoundary]) -> FreeBoundary:
+    """Join the ranks' pieces, whose `edges` have global numbers. Two that meet on an edge get one vertex there."""
+    whole = joined(pieces)
+    _, kept, numbers = np.unique(np.c_[whole.side, whole.edges], axis=0, return_index=True, return_inverse=True)
+    cells = numbers.ravel()[whole.cells]
+    return FreeBoundary(whole.points[kept], cells, whole.u[kept], whole.side[kept], whole.edges[kept])
 
 
 def _placed(edge: Cut, points: Floats, front: tuple[Indices, Indices, Floats] | None) -> tuple[Floats, Floats]:

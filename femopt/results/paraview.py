@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from femopt.arrays import Floats, Indices
 from femopt.mesh.implicit import rows_of
 from femopt.mesh.mesh import Mesh
 from femopt.ranks import ALONE, Ranks
-from femopt.results.free_boundary import free_boundary, joined
+from femopt.results.free_boundary import free_boundary, stitched
 from femopt.results.record import Record
 from femopt.results.vtk_xml import Array, blocks, write_piece
 
@@ -47,10 +48,11 @@ def write_free_boundary(record: Record, path: Path) -> None:
     mesh = record.mesh
     points, cells = rows_of(mesh)
     own = cells if mesh.share.whole else cells[mesh.share.cells]
-    edges = mesh.share.gathered(free_boundary(points, own, record.point_data, record.fronts))
-    if not edges:
+    piece = free_boundary(points, own, record.point_data, record.fronts)
+    pieces = mesh.share.gathered(replace(piece, edges=mesh.share.global_numbers(piece.edges)))
+    if not pieces:
         return
-    edge = joined(edges)
+    edge = piece if len(pieces) == 1 else stitched(pieces)
     kind = _BOUNDARY_KINDS[mesh.dimension]
     sections = {
         "PointData": [Array.of("u", np.nan_to_num(edge.u)), Array.of("contact", edge.side)],

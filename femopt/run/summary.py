@@ -3,8 +3,11 @@
 from typing import Any
 
 from femopt import __version__
+from femopt.arrays import Floats
 from femopt.case import Case
 from femopt.fem.energy import Remarks
+from femopt.fem.problem import Problem
+from femopt.fem.wellposed import net_force
 from femopt.optimality.summary import certificate_over
 from femopt.run.backend import NOT_OFFERED
 from femopt.run.error_bars import error_bars
@@ -75,6 +78,17 @@ def _estimates(result: LevelResult, accuracy: Accuracy | None) -> tuple[Summary,
     return estimates, Remarks()
 
 
+def _can_move(problem: Problem, u: Floats) -> bool:
+    """Tell whether a part of the mesh that only bounds hold has balanced loads, and room to move one way."""
+    share = problem.space.share
+    for nodes in problem.floating:
+        own = nodes[share.owns(nodes)]
+        wedged = share.any(u[own] == problem.lower[own]) and share.any(u[own] == problem.upper[own])
+        if not wedged and net_force(problem.terms.load[own], share) == 0:
+            return True
+    return False
+
+
 def summarize(
     case: Case, result: LevelResult, findings: Findings, total_cg_iterations: int, remarks: Remarks
 ) -> Summary:
@@ -84,7 +98,7 @@ def summarize(
     remarks += Remarks(tuple(problem.warnings))
     bars = findings.bars or error_bars(result)
     figures = bars.keys()
-    if problem.floating and not figures["contact"]["force"]:
+    if _can_move(problem, result.u):
         remarks += Remarks((_NOT_UNIQUE,))
     estimates, about_estimates = _estimates(result, findings.accuracy)
     remarks += about_estimates + findings.remarks + bars.remarks

@@ -109,3 +109,25 @@ def test_the_end_of_signorini_contact(cells):
     assert contact["force"] == pytest.approx(width, rel=5e-3)
     assert vertices(solution)[:, 0].max() == pytest.approx(0, abs=0.25 * h)
     assert not vertices(solution)[:, 1].any()
+
+
+@pytest.mark.parametrize("cells", [8, 16])
+@pytest.mark.parametrize("preconditioner", ["auto", "amg", "direct"])
+def test_a_bound_that_ends_with_its_region_acts_as_one_that_drops_out_of_reach(cells, preconditioner):
+    def area(**elsewhere):
+        case = {"problem": "poisson", "mesh": {"shape": "rectangle"}, "load": -2.5}
+        case |= {"regions": {"corner": "x + y < 0.569"}, "lower": {"corner": -0.01, **elsewhere}}
+        changes = "stopping.rule=tight", f"solver.preconditioner={preconditioner}"
+        return solve(case, cells, *changes).summary["contact"]["area"]
+
+    assert area() == pytest.approx(area(default=-10), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("load", "gap", "unique"), [("cos(pi*x)", 1, False), ("cos(pi*x)", 0.01, True), ("cos(pi*x) - 0.1", 1, True)]
+)
+@pytest.mark.parametrize("initial", [-1, 0])
+def test_balanced_loads_leave_the_height_open_unless_both_bounds_are_met(load, gap, unique, initial):
+    case = {"problem": "poisson", "mesh": {"shape": "rectangle"}, "load": load, "boundary": {}, "initial": initial}
+    summary = solve(case | {"lower": -gap, "upper": gap}, 32, "stopping.rule=tight").summary
+    assert ("not unique" in " ".join(summary["warnings"])) != unique

@@ -6,9 +6,11 @@ from functools import cache
 import numpy as np
 import on_ranks
 import pytest
-from on_ranks import FAILING, FURTHER, REFUSED, REQUIRED, SMOOTH, WRITTEN
+from on_ranks import FAILING, FURTHER, NOT_UNIQUE, REFUSED, REQUIRED, SMOOTH, WRITTEN
 from vtkmodules.util.numpy_support import vtk_to_numpy
-from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader, vtkXMLUnstructuredGridReader
+from vtkmodules.vtkIOXML import vtkXMLPolyDataReader, vtkXMLPUnstructuredGridReader, vtkXMLUnstructuredGridReader
+
+import femopt
 
 COUNTS = 1, 2, 3, 4
 # Three ranks cut every mesh unevenly.
@@ -31,7 +33,7 @@ def job(mpi, folder):
     @cache
     def finished(count):
         (folder / str(count)).mkdir()
-        names = [*REQUIRED, *SMOOTH, *([*FURTHER, *FAILING, *REFUSED, *STUDIES] if count == ODD else [])]
+        names = [*REQUIRED, *SMOOTH, *([*FURTHER, *FAILING, *NOT_UNIQUE, *REFUSED, *STUDIES] if count == ODD else [])]
         return mpi.python(count, on_ranks.__file__, folder / str(count), *names)
 
     @cache
@@ -75,6 +77,19 @@ def test_further_meshes_data_and_settings(job, native, name):
 @pytest.mark.parametrize(("name", "words"), [("needle", "narrow feature"), ("cut_through", "misses part of a bound")])
 def test_what_one_rank_alone_sees_is_warned_of(job, name, words):
     assert words in " ".join(job(ODD)[name]["warnings"])
+
+
+@pytest.mark.parametrize("name", ["ledge", "anisotropic", "punch_and_floor"])
+def test_the_errors_of_figures_do_not_depend_on_the_cuts(job, native, name):
+    got, expected = job(ODD)[name], native(name)
+    assert got["energy_error"] == pytest.approx(expected["energy_error"], rel=1e-3)
+    assert got["contact"]["area_error"] == pytest.approx(expected["contact"]["area_error"], rel=0.05)
+
+
+def test_a_solution_that_is_not_unique_has_the_native_energy_and_a_warning(job, native):
+    got = job(ODD)["balanced"]
+    assert got["energy"] == pytest.approx(native("balanced")["energy"], rel=1e-10)
+    assert "not unique" in " ".join(got["warnings"])
 
 
 def test_a_file_without_a_hierarchy_gets_algebraic_multigrid(job):
@@ -154,6 +169,21 @@ def test_vtk_reads_the_pieces_as_the_whole_mesh(job, native, folder, count, name
         assert values == pytest.approx(whole_fields[key][numbers], rel=1e-6, abs=1e-6, nan_ok=True), key
 
 
+@pytest.mark.parametrize("name", ["ball", "flat3d"])
+@pytest.mark.parametrize("count", COUNTS)
+def test_the_free_boundary_has_no_seams(job, native, folder, count, name):
+    def shape(source):
+        reader = vtkXMLPolyDataReader()
+        reader.SetFileName(str(folder / source / name / "free_boundary.vtp"))
+        reader.Update()
+        return reader.GetOutput().GetNumberOfPoints(), reader.GetOutput().GetNumberOfCells()
+
+    assert job(count)[name]["contact"]["nodes"] == native(name)["contact"]["nodes"] > 0
+    assert shape(str(count)) == shape("native")
+
+
 def test_a_rank_may_own_nothing(job, folder):
     assert job(4)["one_cell"]["nodes"] < 4
     assert (folder / "4" / "one_cell" / "contact.png").stat().st_size
+    again = femopt.solve({"problem": "poisson", "mesh": {"file": str(folder / "4/one_cell/solution.pvtu")}})
+    assert again.summary["nodes"] == job(4)["one_cell"]["nodes"]

@@ -93,7 +93,7 @@ class SharedFile(Domain):
         ends = weights.indices[weights.indptr[:-1]], weights.indices[weights.indptr[1:] - 1]
         numbers = share.numbers()
         low, high = np.sort([numbers[end] for end in ends], axis=0).astype(np.int64)
-        owners = (np.searchsorted(share.starts, low, side="right") - 1).astype(np.int32)
+        owners = share.owners_of(low)
         parts = None if share.parts is None else share.parts[ends[0]]
         piece, nodes = Piece(finer.mesh, low * share.sizes[1] + high, owners, parts).cut(owners == share.index)
         mesh = piece.shared(share.index)

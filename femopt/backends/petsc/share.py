@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from femopt.arrays import Floats, Indices, Mask
+from femopt.backends.petsc.overlap import EdgeOverlap
 from femopt.backends.petsc.world import PETSc, World
-from femopt.ranks import Share
+from femopt.ranks import Overlap, Share
 
 
 class PieceShare(World, Share):
@@ -50,6 +51,27 @@ class PieceShare(World, Share):
     def numbers(self) -> Indices:
         """Return the global number of each node of the piece."""
         return np.append(np.arange(*self.starts[self.index : self.index + 2], dtype=PETSc.IntType), self._ghosts)
+
+    def global_numbers(self, nodes: Indices) -> Indices:
+        numbers = nodes + self.starts[self.index]
+        ghosts = nodes >= self.own
+        numbers[ghosts] = self._ghosts[nodes[ghosts] - self.own]
+        return numbers
+
+    def local_numbers(self, numbers: Indices) -> Indices:
+        """Return the piece's nodes that have these global numbers."""
+        nodes = numbers - self.starts[self.index]
+        ghosts = (nodes < 0) | (nodes >= self.own)
+        order = np.argsort(self._ghosts)
+        nodes[ghosts] = self.own + order[np.searchsorted(self._ghosts, numbers[ghosts], sorter=order)]
+        return nodes.astype(np.int32)
+
+    def owners_of(self, numbers: Indices) -> Indices:
+        """Return the ranks of the nodes with these global numbers."""
+        return (np.searchsorted(self.starts, numbers, side="right") - 1).astype(np.int32)
+
+    def overlap(self, ends: Indices, find: Callable[[Indices], Indices]) -> Overlap:
+        return EdgeOverlap(self, ends, find) if self.count > 1 else Overlap()
 
     def refreshed(self, values: Any) -> Any:
         if self.count > 1:

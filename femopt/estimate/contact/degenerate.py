@@ -65,14 +65,17 @@ def _change(side: Side, blur: Blur, nodes: Indices) -> Floats | float:
 
 
 def _connected_to(side: Side, area: Mask, seeds: Mask) -> Mask:
-    """Return the connected parts of an area that hold a seed. Over many ranks, the area counts as one part."""
+    """Return the connected parts of an area that hold a seed. Each round reaches the next ranks' pieces."""
     share = side.problem.space.share
-    if not share.whole:
-        return area & share.any(seeds[share.nodes])
-    if not seeds.any() or np.array_equal(seeds, area):
+    area = share.refreshed(area)
+    seeds = share.refreshed(seeds)
+    if not share.any(seeds) or share.all(seeds == area):
         return seeds
     patch = Patch.of(side.problem.space, area)
     labels = linked(len(patch.nodes), *patch.edges.nonzero())
-    found = np.zeros_like(area)
-    found[patch.nodes] = np.isin(labels, labels[seeds[patch.nodes]])
-    return found
+    while True:
+        found = np.zeros_like(area)
+        found[patch.nodes] = np.isin(labels, labels[seeds[patch.nodes]])
+        seeds = share.refreshed(found.copy())
+        if share.all(seeds == found):
+            return found

@@ -63,9 +63,11 @@ def balance(side: Side, on: Mask) -> Balance:
     behind = patch.beside(layers[0]) & inside & ~layers[0]
     band = (behind | layers[0] | layers[1]) & ~side.held[nodes]
     mass = side.problem.mass[nodes]
+    # Where there is no obstacle, the force is only what the solver has left of the gradient.
+    needed = np.where(np.isfinite(side.bound[nodes]), side.needed[nodes], np.nan)
     with np.errstate(all="ignore"):
-        pressures = _outer_pressures(side, patch, [behind, *layers[1:]], 2 + behind - layers[1])
-        free = (side.needed[nodes] - side.pushing(nodes)) / (pressures * mass)
+        pressures = _outer_pressures(side, patch, needed, [behind, *layers[1:]], 2 + behind - layers[1])
+        free = (needed - side.pushing(nodes)) / (pressures * mass)
     # At a jump or a kink of the obstacle the gap opens at once, and the ratio grows without bound under refinement.
     broken = band & ~((pressures > 0) & (np.abs(free - 0.5) <= 1.5))
     broken |= patch.beside(broken)
@@ -75,13 +77,13 @@ def balance(side: Side, on: Mask) -> Balance:
     return Balance(nodes, inside, additions * ~behind, broken)
 
 
-def _outer_pressures(side: Side, patch: Patch, layers: list[Mask], steps: Indices) -> Floats:
+def _outer_pressures(side: Side, patch: Patch, needed: Floats, layers: list[Mask], steps: Indices) -> Floats:
     """Return the needed pressure at each node, unless it jumps at the free boundary, as a load may.
 
     Then it is extrapolated from the free side, by so many `steps`. The `layers` are the second one in contact and the
     first three that are free.
     """
-    needed, mass = side.needed[patch.nodes], side.problem.mass[patch.nodes]
+    mass = side.problem.mass[patch.nodes]
     usable = ~side.on_boundary[patch.nodes] & ~side.held[patch.nodes] & np.isfinite(needed)
     own = needed / mass
     bends = patch.around(np.where(usable, own, 0.0)) / patch.around(usable) / own - 1

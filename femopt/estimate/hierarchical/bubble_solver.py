@@ -3,8 +3,8 @@
 import numpy as np
 
 from femopt.arrays import Floats, Mask
-from femopt.compiled.products import dot
 from femopt.estimate.hierarchical.defect import DefectMatrix
+from femopt.ranks import Overlap
 
 # The part of the squared norm that may be left uncertain.
 _UNCERTAIN = 0.05
@@ -14,14 +14,19 @@ _WORK, _LEAST_STEPS = 1e8, 60
 
 
 def minimise(
-    system: DefectMatrix, gradient: Floats, diagonal: Floats, low: Floats, high: Floats
+    system: DefectMatrix, gradient: Floats, diagonal: Floats, low: Floats, high: Floats, overlap: Overlap
 ) -> tuple[Floats, bool]:
     """Return the minimiser of gᵀx + ½xᵀHx in the box, by CG on one face after another, and whether it was reached."""
+    space, dot = system.space, overlap.dot
+
+    def product(x: Floats) -> Floats:
+        return overlap.refreshed(system.product(x))
+
     # The condition number follows the stretch, and turns a residual into a bound on the error.
-    stretch = max(1.0, system.space.stretch)
-    steps_left = max(_LEAST_STEPS, int(_WORK / len(system.space.cells)))
+    stretch = max(1.0, float(space.share.max(space.stretch)))
+    steps_left = max(_LEAST_STEPS, int(_WORK / space.total_cells))
     x = np.clip(0.0, low, high)
-    image = system.product(x)
+    image = product(x)
 
     def solve(free: Mask, slope: Floats, reduction: float) -> Floats:
         """Run CG, preconditioned by the diagonal."""
@@ -34,7 +39,7 @@ def minimise(
         goal = reduction**2 * square
         while steps_left > 0 and square > goal:
             steps_left -= 1
-            change = system.product(direction)
+            change = product(direction)
             if not (curvature := dot(direction, change)) > 0:
                 break
             step += square / curvature * direction
@@ -59,7 +64,7 @@ def minimise(
         step = np.where(free, solve(free, slope, reduction), jacobi)
         for direction in step, step / 4, jacobi:
             move = np.clip(x + direction, low, high) - x
-            change = system.product(move)
+            change = product(move)
             if (descent := -dot(slope, move)) > 0:
                 length = min(1.0, descent / dot(move, change))
                 if length > 0.3 or direction is jacobi:

@@ -102,20 +102,18 @@ def _correction(
 ) -> tuple[Floats, bool]:
     """Minimise the defect problem over the bubbles, and, given an `inverse`, over them and the nodes in turn."""
     size = problem.space.size
-    residual = bubble_residual(problem, u, edges, tangent.edges)
-    diagonal = tangent.bubble_diagonal()
-    low, high = _edge_bounds(problem, edges)
     share = problem.space.share
-    # The edges on the cut around a piece lack some of their cells. Their bubbles stay 0, which its own hardly feel.
-    cut = np.zeros(0, dtype=int) if share.rim is None else size + np.flatnonzero(share.rim[edges.ends].all(axis=1))
+    overlap = share.overlap(edges.ends, lambda pairs: edges.of(pairs)[0])
+    residual = overlap.refreshed(bubble_residual(problem, u, edges, tangent.edges))
+    diagonal = overlap.refreshed(tangent.bubble_diagonal())
+    low, high = _edge_bounds(problem, edges)
     free = (problem.lower < u) & (u < problem.upper)
     nodal = np.zeros(size)
     for _ in range(_MOST_ROUNDS):
         heights = u + nodal
         middles = 0.5 * (heights[edges.ends[:, 0]] + heights[edges.ends[:, 1]])
-        box = np.concatenate([nodal, low - middles]), np.concatenate([nodal, high - middles])
-        box[0][cut] = box[1][cut] = 0.0
-        correction, solved = minimise(tangent, residual, diagonal, *box)
+        least, most = (overlap.refreshed(np.concatenate([nodal, bound - middles])) for bound in (low, high))
+        correction, solved = minimise(tangent, residual, diagonal, least, most, overlap)
         if inverse is None:
             return correction, solved
         step = _nodal_response(tangent, inverse, free, correction)
@@ -186,6 +184,4 @@ def _estimate(problem: Problem, u: Floats, inverse: Inverse | None, nodal: bool)
         squares = squares + missed.squares
         gains = squares if tangent is norm else gains + missed.squares * tangent.weights / norm.weights
         l2_square += share.dot(problem.mass, _missed_displacement(problem, u, missed, tangent, inverse) ** 2)
-    return LocalEstimate(
-        smooth, squares, gains, math.sqrt(l2_square), share.all(solved), math.sqrt(share.on_cells(squares))
-    )
+    return LocalEstimate(smooth, squares, gains, math.sqrt(l2_square), solved, math.sqrt(share.on_cells(squares)))
