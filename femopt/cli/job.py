@@ -1,9 +1,11 @@
 """Taking part in an MPI job, of which only the first rank speaks."""
 
+import io
 import os
 import re
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -31,6 +33,19 @@ def _number_in(variables: tuple[str, ...]) -> int | None:
 
 
 @contextmanager
+def first_rank_answering(words: list[str]) -> Iterator[None]:
+    """Leave it to the first rank of a job under PETSc to refuse the command line, or to answer it with help."""
+    if not (launched_rank() and _mentions_petsc(words)):
+        yield
+        return
+    try:
+        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+            yield
+    except (InputError, SystemExit):
+        sys.exit(0)
+
+
+@contextmanager
 def joined(
     source: str, overrides: list[str], load: Callable[[], "Case"], solving: bool = True
 ) -> Iterator[tuple["Case", "Ranks"]]:
@@ -40,7 +55,7 @@ def joined(
     try:
         case = load()
     except InputError:
-        if launched_rank() is None or not _mentions_petsc(source, overrides):
+        if launched_rank() is None or not _mentions_petsc([source, *overrides]):
             raise
         with _join(None).guarding():
             raise
@@ -80,8 +95,10 @@ def _join(case: "Case | None") -> "Ranks":
     return ranks
 
 
-def _mentions_petsc(source: str, overrides: list[str]) -> bool:
-    texts = list(overrides)
-    with suppress(OSError, ValueError):
-        texts.append(Path(source).read_text(encoding="utf-8", errors="replace"))
+def _mentions_petsc(words: list[str]) -> bool:
+    """Tell whether words of the command line ask for PETSc, or a file that one of them names."""
+    texts = list(words)
+    for path in filter(os.path.isfile, words):
+        with suppress(OSError):
+            texts.append(Path(path).read_text(encoding="utf-8", errors="replace"))
     return any(map(_ASKS_FOR_PETSC.search, texts))

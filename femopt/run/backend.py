@@ -49,8 +49,11 @@ def domain_of(case: Case, build: Callable[[], Domain]) -> Domain:
 
 def check_offered(case: Case, adaptive: bool = False) -> None:
     """Refuse what the case's back end cannot do."""
-    if case.solver.backend == "native":
-        return
+    if case.solver.backend != "native":
+        check_offered_on_ranks(case, adaptive)
+
+
+def check_offered_on_ranks(case: Case, adaptive: bool = False) -> None:
     asked = {
         "solver.method": (case.solver.method != "trust-region", f"the method '{case.solver.method}'"),
         "solver.assembly": (case.solver.assembly != "auto", "assembly by scikit-fem's forms"),

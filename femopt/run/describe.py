@@ -10,7 +10,7 @@ from femopt.fem.problem import Problem
 from femopt.fem.reuse import NoReuse
 from femopt.fem.sites import AT_NODE, node_sites
 from femopt.mesh.mesh import Mesh
-from femopt.run.backend import check_offered
+from femopt.run.backend import check_offered_on_ranks
 from femopt.run.memory import Budget, bytes_for_each_rank
 from femopt.run.nested import NestedIteration, checked
 from femopt.run.progress import Monitor
@@ -25,7 +25,7 @@ _SOME_RANK_COUNTS = (1, 16, 256)
 def describe_for_ranks(case: Case, ranks: int | None) -> dict[str, Any]:
     """Describe a case with the memory that each of so many ranks needs under PETSc, or of a few typical numbers."""
     with case.locating():
-        check_offered(case)
+        check_offered_on_ranks(case)
         domain = plain_domain(case)
         levels = domain.levels_within(case.mesh.refine, _MOST_CHECKED)
         mesh = levels[-1].mesh
@@ -35,6 +35,10 @@ def describe_for_ranks(case: Case, ranks: int | None) -> dict[str, Any]:
     if nodes > max(_MOST_CHECKED, domain.node_count(0) * (case.mesh.shape is None)):
         what = "The case's own mesh has about {:.3g} nodes. The memory is for that, and all else for a coarser mesh."
         description["notes"].append(what.format(min(nodes, 10**99)))
+    if nodes > np.iinfo(np.int32).max:
+        description["notes"].append(
+            "So many nodes need a PETSc with 64-bit indices, which takes more memory than this."
+        )
     counts = _SOME_RANK_COUNTS if ranks is None else (ranks,)
     sizes = {count: bytes_for_each_rank(case, domain.dimension, min(nodes, 10**99), count) for count in counts}
     return description | {"bytes_for_each_rank": sizes}

@@ -1,12 +1,16 @@
-"""Telling whether a run that is resumed is of the same case."""
+"""Telling whether two runs have the same case: one and the run that it resumes, or the ranks of a job."""
 
 import hashlib
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
+from femopt import __version__
 from femopt.case import Case
 from femopt.errors import InputError
 from femopt.mesh.mesh import Mesh
+from femopt.ranks import Ranks
+from femopt.results.ownership import checksum
 
 # Limits on the work, and the report, may change: they alter no finished step.
 _FREE_TO_CHANGE = re.compile(r"^  (max_seconds|max_iterations|report): .*\n", re.MULTILINE)
@@ -20,11 +24,10 @@ def files_of(case: Case) -> list[Path]:
 
 def fingerprint(case: Case, mesh: Mesh) -> str:
     """Return a hash of the case and the contents of its files, wherever they are."""
-    text = _SETTINGS.sub(lambda section: _FREE_TO_CHANGE.sub("", section[0]), case.to_yaml())
+    text = _SETTINGS.sub(lambda section: _FREE_TO_CHANGE.sub("", section[0]), _without_folders(case))
     digest = hashlib.sha256()
     for file in files_of(case):
-        text = text.replace(str(file), file.name)
-        for path in filter(Path.is_file, [file, *map(file.with_suffix, _BESIDE)]):
+        for path in _with_those_beside(file):
             with path.open("rb") as stream:
                 digest.update(hashlib.file_digest(stream, "sha256").digest())
     if case.mesh.shape is None:
@@ -37,8 +40,37 @@ def fingerprint(case: Case, mesh: Mesh) -> str:
     return hashlib.sha256(b"".join(mesh.share.sum([digest.digest()]))).hexdigest()
 
 
+def _without_folders(case: Case) -> str:
+    text = case.to_yaml()
+    for file in files_of(case):
+        text = text.replace(str(file), file.name)
+    return text
+
+
+def _with_those_beside(file: Path) -> list[Path]:
+    return list(filter(Path.is_file, [file, *map(file.with_suffix, _BESIDE)]))
+
+
+def check_alike(cases: Sequence[Case], ranks: Ranks) -> None:
+    """Refuse cases or measured data that differ between the ranks, each of which would solve its part of its own."""
+    if ranks.count == 1:
+        return
+    remedy = "Keep one copy, in a folder that all ranks see."
+    if len(ranks.listed([__version__])) > 1:
+        raise InputError("the ranks run different versions of femopt", remedy)
+    text = "".join(map(_without_folders, cases))
+    if len(ranks.listed([hashlib.sha256(text.encode(errors="backslashreplace")).digest()])) > 1:
+        raise InputError("the ranks have been given different cases", remedy)
+    files = {entry.file: name for case in cases for name, entry in case.data.items() if entry.file}
+    for file, name in files.items():
+        sums = tuple(map(checksum, _with_those_beside(file)))
+        # A file that cannot be read is refused by its reader, which says why.
+        if len(ranks.listed([sums] if all(sums) else [])) > 1:
+            raise InputError(f"{file.name} is not the same for all ranks", remedy, f"data.{name}")
+
+
 def refusal(folder: Path) -> InputError:
     return InputError(
-        f"cannot resume from {folder}: the case, a file that it reads, or the number of ranks has changed since",
+        f"cannot resume from {folder}: the case or a file that it reads has changed since",
         "Undo the change (case.yaml there has it as it was), or leave out --resume to start again.",
     )

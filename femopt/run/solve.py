@@ -11,6 +11,7 @@ from femopt.fem.energy import Remarks
 from femopt.run.backend import backend_of, check_offered, ranks_of
 from femopt.run.estimation import Effort
 from femopt.run.findings import Findings, examine
+from femopt.run.fingerprint import check_alike
 from femopt.run.level import LevelResult, LevelSolver
 from femopt.run.nested import NestedIteration, Solved
 from femopt.run.progress import Listener, Monitor
@@ -83,6 +84,7 @@ def opened(case: Case, monitor: Monitor) -> Iterator[tuple[Meshes, NestedIterati
     """Build the meshes. Within the block, errors name the case's file and line, and compiling is announced."""
     monitor.ranks = ranks_of(case)
     with case.locating(), monitor.ranks.guarding(), announcing_compilation(monitor):
+        check_alike([case], monitor.ranks)
         check_offered(case)
         with monitor.phase("mesh"):
             meshes = build_meshes(case)

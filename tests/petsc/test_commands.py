@@ -17,11 +17,27 @@ mesh: {shape: rectangle, cells: 32}
 load: where(x + y > 1.9, log(-x), 1)
 solver: {backend: petsc}
 """
-# The second rank does something of its own, just before the given solve on a mesh.
-TROUBLED = """\
-import itertools, os, signal, sys
+OPENING = """\
+import errno, itertools, os, signal, sys
 from mpi4py import MPI
 from femopt.cli import main
+"""
+# The disk is full when the file of the given name is opened.
+FULL_DISK = (
+    OPENING
+    + """\
+def fill(event, arguments):
+    if event == "open" and str(arguments[0]).endswith("{name}"):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+sys.addaudithook(fill)
+main()
+"""
+)
+# The second rank does something of its own, just before the given solve on a mesh.
+TROUBLED = (
+    OPENING
+    + """\
 from femopt.run.level import LevelSolver
 
 solve, calls = LevelSolver.solve, itertools.count(1)
@@ -34,6 +50,7 @@ def troubled(*arguments, **keywords):
 LevelSolver.solve = troubled
 main()
 """
+)
 TERMINATE = f"os.kill(os.getpid(), {int(signal.SIGTERM)})"
 
 
@@ -73,6 +90,10 @@ def test_one_rank_speaks_and_results_are_replaced_whole(mpi, tmp_path):
         (["study", "ball", "--adaptive"], "", "does not offer adaptive refinement"),
         (["run", "ball", *settings("mesh.cells=8")], "-pc_type nonsense", "Change PETSC_OPTIONS"),
         (["run", "ball", *settings("mesh.cells=64")], "-pc_mg_levels 9", "-pc_mg_levels cannot be set"),
+        (["run", "ball", *settings("mesh.cells=64")], "-pc_mg_galerkin both", "-pc_mg_galerkin cannot be set"),
+        (["run", "ball"], "-ksp_monitor ascii:/no/such/folder", "Change PETSC_OPTIONS"),
+        (["run", "ball", "--bogus"], "", "does not take '--bogus'"),
+        (["study", "ball", "--levels", "0"], "", "not a whole number"),
         (["run", "ball", *settings("mesh.cells=64")], "-matptap_via nonsense", "Change PETSC_OPTIONS"),
     ],
 )
@@ -83,6 +104,55 @@ def test_bad_input_is_said_once(mpi, tmp_path, arguments, options, words):
     assert done.returncode == 2
     assert done.stderr.count("error: ") == 1 and words in done.stderr and "Traceback" not in done.stderr
     assert os.listdir(tmp_path) == ["bad.yaml"]
+
+
+@pytest.mark.parametrize(
+    ("load", "value", "words"), [("2*f", 1, "different cases"), ("f", 2, "data.f: f.csv is not the same for all ranks")]
+)
+def test_ranks_that_read_different_files_are_refused(mpi, tmp_path, load, value, words):
+    for rank, own in enumerate([("f", 1), (load, value)]):
+        (folder := tmp_path / str(rank)).mkdir()
+        case = f"problem: poisson\nmesh: {{shape: interval, cells: 8}}\ndata: {{f: f.csv}}\nload: {own[0]}\n"
+        (folder / "case.yaml").write_text(case)
+        (folder / "f.csv").write_text(f"x,f\n0,1\n1,{own[1]}\n")
+    program = f"{OPENING}os.chdir(os.path.join({str(tmp_path)!r}, str(MPI.COMM_WORLD.rank)))\nmain()"
+    done = mpi.python(2, "-c", program, "run", "case.yaml", *PETSC, "--output", tmp_path / "out")
+    assert done.returncode == 2
+    assert done.stderr.count("error: ") == 1 and words in done.stderr
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_result_that_is_renamed_or_read_keeps_its_pieces(mpi, tmp_path):
+    def run(*changes):
+        changes = settings("mesh.cells=8", "exact=null", "output.report=false", *changes)
+        done = mpi.femopt(2, "run", "ball", *changes, "--output", tmp_path)
+        assert done.returncode == 0, done.stderr
+        return {path: path.read_bytes() for path in tmp_path.glob("*.vtu")}
+
+    first = run("load=-1")
+    (tmp_path / "solution.pvtu").rename(tmp_path / "kept.pvtu")
+    second = run("load=-2")
+    third = run(f"data.before={{file: {json.dumps(str(tmp_path / 'solution.pvtu'))}, name: u}}", "load=before")
+    assert first.items() < second.items() < third.items()
+
+
+def test_pieces_without_checksums_are_put_away(mpi, tmp_path):
+    changes = "mesh.cells=8", "output.report=false"
+    assert mpi.femopt(2, "run", "ball", *settings(*changes), "--output", tmp_path).returncode == 0
+    (tmp_path / "case.yaml").unlink()
+    before = set(os.listdir(tmp_path))
+    femopt.solve(load_case("ball", changes)).write(tmp_path)
+    assert set(os.listdir(tmp_path / "earlier-results")) == before
+
+
+@pytest.mark.parametrize(("rank", "name"), [(1, "step_000003_rank0001.vtu"), (0, "step_000003.pvtu")])
+def test_a_step_that_one_rank_cannot_write_is_said_once(mpi, tmp_path, rank, name):
+    changes = settings("mesh.cells=12", "time.steps=6", "output.report=false")
+    done = mpi.python(2, "-c", FULL_DISK.format(name=name), "run", "oxygen", *changes, *PETSC, "--output", tmp_path)
+    assert done.returncode == 2, done.stderr
+    assert done.stderr.count("error: ") == 1 and "No space left" in done.stderr
+    assert ("rank 1" in done.stderr) == (rank == 1)
+    assert not list(tmp_path.glob(".femopt*")) and not list(tmp_path.glob("step_000003*"))
 
 
 def test_no_rank_makes_the_local_estimate_if_one_has_no_memory_for_it(mpi, tmp_path):
@@ -116,12 +186,16 @@ def test_steps_in_time_resume_after_sigterm(mpi, tmp_path):
     arguments = "run", "oxygen", *settings(*changes), "--output", tmp_path
     assert troubled(mpi, 30, TERMINATE, *arguments).returncode == 130
     assert 0 < summary_in(tmp_path)["time"]["finished_steps"] < 6
+    other = mpi.femopt(3, *arguments, "--resume")
+    assert other.returncode == 2 and "ranks with a checkpoint there is 2" in other.stderr
+    (tmp_path / "step_000001_rank0001.vtu").unlink()
     done = mpi.femopt(2, *arguments, "--resume")
     assert done.returncode == 0 and "Resuming after step" in done.stderr
     with (tmp_path / "series.csv").open() as file:
         energies = [float(row["energy"]) for row in csv.DictReader(file)]
     assert energies == pytest.approx([row["energy"] for row in femopt.solve(load_case("oxygen", changes)).series])
-    assert ".pvtu" in (tmp_path / "series.pvd").read_text()
+    collection = (tmp_path / "series.pvd").read_text()
+    assert "step_000002.pvtu" in collection and "step_000001" not in collection
 
 
 def test_a_sweep(mpi, tmp_path):

@@ -47,7 +47,14 @@ def test_check_sizes_a_billion_nodes_on_one_machine(tmp_path, monkeypatch):
     case = load_case("flat3d", ["mesh.cells=1000", "solver.backend=petsc"])
     few, many = (describe.describe_for_ranks(case, count) for count in (512, 1024))
     assert few["nodes"] <= 5000 and "1e+09 nodes" in few["notes"][-1]
+    larger = describe.describe_for_ranks(load_case(case, ["mesh.cells=2000"]), 8192)
+    assert "64-bit indices" in larger["notes"][-1]
     assert few["bytes_for_each_rank"][512] == pytest.approx(2 * many["bytes_for_each_rank"][1024], rel=0.15)
+
+
+def test_check_for_ranks_refuses_what_they_do_not_offer(tmp_path):
+    done = without_petsc(tmp_path, "check", "ball", "--ranks", "4", "--set", "solver.method=filter")
+    assert done.returncode == 2 and "does not offer the method" in done.stderr
 
 
 def test_check_needs_no_petsc(tmp_path):
@@ -60,6 +67,6 @@ def test_a_case_that_cannot_be_loaded_may_spell_petsc_in_any_way(tmp_path):
 
     case = tmp_path / "case.yaml"
     case.write_text("lod: 1\nsolver: {backend: PETSc}\n")
-    assert _mentions_petsc(str(case), [])
+    assert _mentions_petsc([str(case)])
     case.write_text("lod: 1\n# solver: {backend: PETSc}\n")
-    assert not _mentions_petsc(str(case), [])
+    assert not _mentions_petsc([str(case)])

@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-from femopt.backends.petsc.world import PETSc
+from femopt.backends.petsc.world import PETSc, World
 from femopt.errors import InputError
 
 Options = Mapping[str, object]
 PREFIX = "femopt_"
 _OF_SOLVERS = "ksp_", "pc_", "mg_", "sub_", "redundant_"
+_OF_LEVELS = "pc_mg_levels", "pc_mg_galerkin", "pc_mg_adapt_"
 _REMEDY = "Change PETSC_OPTIONS."
 _OUT_OF_MEMORY = 55
 DIRECT: Options = {"pc_type": "redundant", "redundant_pc_type": "lu", "redundant_pc_factor_zeropivot": 0}
@@ -43,9 +44,10 @@ def users_options(beginnings: tuple[str, ...] = _OF_SOLVERS) -> Options:
 
 
 def check_levels(options: Options) -> None:
-    """Refuse a number of levels for geometric multigrid. PETSc would drop those that it was given, and crash."""
-    if options["pc_type"] == "mg" and "pc_mg_levels" in options:
-        raise InputError("-pc_mg_levels cannot be set, since the mesh gives multigrid its levels", _REMEDY)
+    """Refuse to let PETSc make the levels of geometric multigrid. It would drop those that it was given, and crash."""
+    for name in options if options["pc_type"] == "mg" else ():
+        if name.startswith(_OF_LEVELS):
+            raise InputError(f"-{name} cannot be set, since femopt gives multigrid its levels", _REMEDY)
 
 
 @contextmanager
@@ -62,7 +64,7 @@ def in_force(options: Options) -> Iterator[None]:
             raise
         lines = [line.partition("] ")[2] for line in str(error).splitlines()]
         reason = " ".join(line for line in lines if line and "() at " not in line) or f"error code {error.ierr}"
-        raise InputError(f"PETSc refuses the linear solver: {reason}", _REMEDY) from None
+        World().refuse_from_petsc(InputError(f"PETSc refuses the linear solver: {reason}", _REMEDY))
     finally:
         for name in options:
             database.delValue(name)

@@ -1,11 +1,12 @@
 """The ranks of an MPI job, and how a failure on one of them reaches the others."""
 
 import sys
+import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import islice
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -17,6 +18,8 @@ try:
     from mpi4py import MPI  # isort: skip
     from petsc4py import PETSc
 except (ImportError, RuntimeError) as error:
+    if hasattr(error, "ierr"):
+        raise InputError("PETSc cannot start", "Check PETSC_OPTIONS, and any .petscrc.", "solver.backend") from None
     raise InputError(
         f"the back end 'petsc' needs petsc4py and mpi4py, which cannot be imported ({str(error).splitlines()[0]})",
         "Load your cluster's PETSc and MPI, set PETSC_DIR, and run `pip install 'femopt[petsc]'`. "
@@ -24,8 +27,11 @@ except (ImportError, RuntimeError) as error:
         "solver.backend",
     ) from None
 
-_CRASHED = 70
+_BAD_INPUT, _CRASHED = 2, 70
 _FRAMES = 5
+# How long a rank that has failed inside PETSc waits for the others. Either way the job ends, with the same message.
+_PATIENCE_SECONDS = 5
+_FAILED = MPI.COMM_WORLD.Dup()
 
 
 class _Agreed(InputError):
@@ -95,10 +101,23 @@ class World(Ranks):
             if self.count == 1:
                 raise
             if isinstance(error, MemoryError):
-                print(f"error: rank {self.index} is out of memory\n  Use more machines.", file=sys.stderr, flush=True)
-                self.comm.Abort(2)
-            print(f"Rank {self.index} failed:\n{traceback.format_exc()}", file=sys.stderr, flush=True)
-            self.comm.Abort(_CRASHED)
+                self._abort(f"error: rank {self.index} is out of memory\n  Use more machines.", _BAD_INPUT)
+            self._abort(f"Rank {self.index} failed:\n{traceback.format_exc()}", _CRASHED)
+
+    def refuse_from_petsc(self, error: InputError) -> NoReturn:
+        """Raise a refusal that PETSc made, if it made one on all ranks. Any others wait inside it, so end the job."""
+        # Lower ranks give up first, so that only one speaks.
+        deadline = time.monotonic() + _PATIENCE_SECONDS * (1 + self.index / self.count)
+        everyone = _FAILED.Ibarrier()
+        while not everyone.Test():
+            if time.monotonic() > deadline:
+                self._abort(f"error: {error}", _BAD_INPUT)
+            time.sleep(0.01)
+        raise error from None
+
+    def _abort(self, message: str, status: int) -> None:
+        print(message, file=sys.stderr, flush=True)
+        self.comm.Abort(status)
 
     def collect_garbage(self) -> None:
         """Free the PETSc objects that all ranks have dropped. No rank may free one by itself."""

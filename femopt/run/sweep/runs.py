@@ -12,6 +12,7 @@ from femopt.fem.reuse import Reuse
 from femopt.mesh.mesh import Level
 from femopt.run.backend import check_offered, ranks_of
 from femopt.run.estimation import Effort
+from femopt.run.fingerprint import check_alike
 from femopt.run.nested import NestedIteration
 from femopt.run.progress import Monitor, duration
 from femopt.run.setup import Meshes, build_meshes, check_on_mesh, checked_problem
@@ -53,6 +54,8 @@ class Runs:
         if len({combination.case.solver.backend for combination in combinations}) > 1:
             raise InputError("a sweep has one back end", "Make a sweep for each.", "solver.backend")
         ranks = monitor.ranks = ranks_of(combinations[0].case)
+        with combinations[0].case.locating():
+            check_alike([combination.case for combination in combinations], ranks)
         labels: dict[object, int] = {}
         notes = set()
         for number, combination in enumerate(combinations, start=1):

@@ -1,6 +1,6 @@
 """Running a case with steps in time, into memory or into a folder."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -33,7 +33,7 @@ def solve_steps(nested: NestedIteration, meshes: Meshes, grid: Grid | None = Non
         if save and stage.saved and nested.case.output.vtk:
             frames.add(_frame(stage))
 
-    return _evolve(evolution, evolution.beginning, keep, frames)
+    return _evolve(evolution, evolution.stages(evolution.beginning), keep, frames)
 
 
 def run_steps(case: Case, folder: Path, progress: Listener | None, resume: bool) -> tuple[Solution, list[Path]]:
@@ -55,22 +55,28 @@ def run_steps(case: Case, folder: Path, progress: Listener | None, resume: bool)
 
         def keep(stage: Stage) -> None:
             nonlocal latest
-            if stage.saved and case.output.vtk:
-                writer.add(_frame(stage))
-            # The last step is never a checkpoint, so that a run that is resumed always has a step to summarise.
-            if stage.number < evolution.grid.steps:
-                latest = stage.checkpoint
-                if writer.is_due:
-                    writer.commit(*progress_so_far())
+            with monitor.ranks.agreeing():
+                if stage.saved and case.output.vtk:
+                    writer.add(_frame(stage))
+                # The last step is never a checkpoint, so that a run that is resumed always has a step to summarise.
+                if stage.number < evolution.grid.steps:
+                    latest = stage.checkpoint
+                    if writer.is_due:
+                        writer.commit(*progress_so_far())
 
-        try:
-            with monitor.deferring_interrupt():
-                solution = _evolve(evolution, latest, keep, Frames())
-        except InputError as error:
-            if done := latest.states[OWN].step:
-                writer.commit(*progress_so_far())
-                error.remedy += f" The {done} steps before it are in {folder}."
-            raise
+        def stages() -> Iterator[Stage]:
+            """A step that is refused costs none of those before it. A failure to write does not pass through here."""
+            try:
+                with monitor.ranks.agreeing():
+                    yield from evolution.stages(latest)
+            except InputError as error:
+                if done := latest.states[OWN].step:
+                    writer.commit(*progress_so_far())
+                    error.remedy += f" The {done} steps before it are in {folder}."
+                raise
+
+        with monitor.deferring_interrupt():
+            solution = _evolve(evolution, stages(), keep, Frames())
         monitor.tell("writing the results")
         files = writer.finish(solution._record(), progress_so_far()[1], case.output.vtk, case.output.report)
     return solution, files
@@ -91,10 +97,10 @@ def _resumed(evolution: Evolution, writer: SeriesWriter, folder: Path, mark: str
     return replace(checkpoint, states=states)
 
 
-def _evolve(evolution: Evolution, checkpoint: Checkpoint, keep: Callable[[Stage], None], frames: Frames) -> Solution:
+def _evolve(evolution: Evolution, stages: Iterable[Stage], keep: Callable[[Stage], None], frames: Frames) -> Solution:
     """Hand each finished step to `keep`. Return the last of them, or the step that did not converge."""
     last = None
-    for stage in evolution.stages(checkpoint):
+    for stage in stages:
         status = stage.step.result.status
         if status == "converged":
             keep(stage)
