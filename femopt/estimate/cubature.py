@@ -63,10 +63,12 @@ def integrate_adaptively(
 
     def consider(piece: Floats, size: float, rows: Indices, values: Floats, gains: Floats) -> None:
         # Many small doubts of either sign add up as their squares do.
-        matter = (np.abs(gains) / scale).max(axis=0)
+        with np.errstate(over="ignore"):  # A tolerance may be 0.
+            matter = (np.abs(gains) / scale).max(axis=0)
+            priority = -matter.sum()
         chosen = matter > 1 / np.sqrt(_MOST_CELLS)
         if chosen.any():
-            heapq.heappush(queue, _Piece(-matter.sum(), piece, size, rows[chosen], values[:, chosen], gains[:, chosen]))
+            heapq.heappush(queue, _Piece(priority, piece, size, rows[chosen], values[:, chosen], gains[:, chosen]))
 
     consider(np.eye(corners), 1.0, np.arange(len(cells)), integrals, doubts)
     added = np.zeros(len(integrals))
