@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from femopt.arrays import Floats, Indices, Mask
+from femopt.arrays import Floats, Indices, Mask, unsigned
 from femopt.backends.petsc.share import PieceShare
 from femopt.backends.petsc.world import PETSc
 from femopt.compiled import kernel
@@ -21,6 +21,12 @@ def _compress(values: Floats, kept: Mask, out: Floats) -> None:
         if kept[k]:
             out[count] = values[k]
             count += 1
+
+
+@kernel
+def _take(values: Floats, places: Indices, out: Floats) -> None:
+    for k in range(len(places)):
+        out[k] = values[places[k]]
 
 
 class Blocks:
@@ -99,5 +105,5 @@ class Matrix:
     def gather(self, values: Floats, places: Sequence[Indices]) -> None:
         """Take each block's entries from its places in `values`."""
         for held, chosen in zip(self.entries, places, strict=True):
-            held[:] = values[chosen]
+            _take(values, unsigned(chosen), held)
         self.petsc.assemble()

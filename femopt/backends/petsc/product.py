@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from femopt.arrays import Indices
+from femopt.arrays import Floats, Indices
 from femopt.backends.petsc.blocks import Blocks, Matrix
 from femopt.backends.petsc.share import PieceShare
 from femopt.backends.petsc.world import PETSc
@@ -21,10 +21,14 @@ class TripleProduct:
     def __init__(self, fine: Matrix, prolongation: Matrix, coarse: PieceShare) -> None:
         self._fine, self._prolongation, self._share = fine.petsc, prolongation.petsc, coarse
         self._interface = _interface(fine, prolongation)
-        band = _band(fine, prolongation, self._interface) + self._fine.owner_range[0]
-        self._band = PETSc.IS().createGeneral(band.astype(PETSc.IntType), comm=coarse.comm)
-        self._columns = PETSc.IS().createStride(coarse.own, coarse.starts[coarse.index], 1, comm=coarse.comm)
+        band = _band(fine, prolongation, self._interface)
+        self._reached = np.union1d(self._interface, prolongation.near()[band].indices)
+        self._band = _index_set(band + self._fine.owner_range[0], coarse)
+        self._columns = _index_set(self._reached + coarse.starts[coarse.index], coarse)
         self._local: Any = None
+        self._window: Any = None
+        """A copy of the local product with its entries in `_values`. petsc4py would read them row by row."""
+        self._values: Floats = np.zeros(0)
         self._band_matrix: Any = None
         self._band_prolongation: Any = None
         self._parallel: Any = None
@@ -38,18 +42,44 @@ class TripleProduct:
         self._band_prolongation = self._prolongation.createSubMatrix(self._band, self._columns, self._band_prolongation)
         self._parallel = self._band_matrix.ptap(self._band_prolongation, self._parallel)
 
-        local, parallel = self._local.getValuesCSR(), self._parallel.getValuesCSR()
+        starts, columns, entries = self._parallel.getValuesCSR()
         if self._coarse is None:
-            self._coarse, self._places = _merged(local, parallel, self._interface, self._share)
-        self._coarse.gather(np.append(local[2], parallel[2]), self._places)
+            self._coarse = self._laid_out(starts, columns)
+        self._local.copy(self._window, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        self._values[len(self._values) - len(entries) :] = entries
+        self._coarse.gather(self._values, self._places)
         return self._coarse
+
+    def _laid_out(self, starts: Indices, columns: Indices) -> Matrix:
+        """Make room for the product, given the pattern of the parallel one."""
+        local = self._local.getRowIJ()
+        self._values = np.zeros(len(local[1]) + len(columns))
+        arrays = *local, self._values[: len(local[1])]
+        self._window = PETSc.Mat().createAIJWithArrays(self._local.size, arrays, comm=PETSc.COMM_SELF)
+        used, columns = np.unique(columns, return_inverse=True)
+        ghosts = _global_numbers(used, self._reached, self._share)
+        rows = np.searchsorted(self._reached, self._interface)
+        coarse, self._places = _merged(local, (starts, columns), ghosts, self._interface, rows, self._share)
+        return coarse
 
     def close(self) -> None:
         """Free all but the product itself."""
         factors = self._band_matrix, self._band_prolongation
-        for held in self._local, self._parallel, *factors, self._band, self._columns:
+        for held in self._local, self._window, self._parallel, *factors, self._band, self._columns:
             if held is not None:
                 held.destroy()
+
+
+def _index_set(numbers: Indices, share: PieceShare) -> Any:
+    return PETSc.IS().createGeneral(numbers.astype(PETSc.IntType), comm=share.comm)
+
+
+def _global_numbers(places: Indices, chosen: Indices, share: PieceShare) -> Indices:
+    """Return the numbers of the nodes at some sorted places in the list of all ranks' `chosen` own nodes."""
+    starts = np.cumsum([0, *share.sum([len(chosen)])])
+    asked = share.exchanged(np.split(places, np.searchsorted(places, starts[1:-1])))
+    answers = [chosen[some - starts[share.index]] + share.starts[share.index] for some in asked]
+    return np.concatenate(share.exchanged(answers)).astype(PETSc.IntType)
 
 
 def _interface(fine: Matrix, prolongation: Matrix) -> Indices:
@@ -66,12 +96,15 @@ def _band(fine: Matrix, prolongation: Matrix, interface: Indices) -> Indices:
     return np.union1d(fine.near()[support].indices, np.flatnonzero(fine.reaches_out()))
 
 
-def _merged(local: Any, parallel: Any, interface: Indices, share: PieceShare) -> tuple[Matrix, list[Indices]]:
-    """Return a matrix with the `local` rows, but the `parallel` ones on the interface. Both are CSR triples.
+def _merged(
+    local: Any, parallel: Any, ghosts: Indices, interface: Indices, replacements: Indices, share: PieceShare
+) -> tuple[Matrix, list[Indices]]:
+    """Return a matrix with the `local` rows, but on the interface the `replacements` among the `parallel` ones.
 
+    Both are CSR patterns, and the columns of the second have the global numbers `ghosts`.
     Return too, for each of its blocks, the places of the entries in the two lists of values, joined.
     """
-    ghosts, columns = np.unique(parallel[1], return_inverse=True)
+    starts, columns = parallel
     own = np.arange(*share.starts[share.index : share.index + 2], dtype=PETSc.IntType)
     numbers = np.append(own, ghosts)
     count = len(local[1])
@@ -79,12 +112,12 @@ def _merged(local: Any, parallel: Any, interface: Indices, share: PieceShare) ->
     stacked = vstack(
         [
             csr_array((places[:count], local[1], local[0]), (share.own, len(numbers))),
-            csr_array((places[count:], columns + share.own, parallel[0]), (share.own, len(numbers))),
+            csr_array((places[count:], columns + share.own, starts), (len(starts) - 1, len(numbers))),
         ]
     )
     chosen = np.arange(share.own)
-    chosen[interface] += share.own
+    chosen[interface] = share.own + replacements
     rows = stacked[chosen]
     blocks = Blocks(rows, numbers, share, share)
     entries = blocks.entries(rows)
-    return blocks.matrix(entries), [block.astype(PETSc.IntType) for block in entries]
+    return blocks.matrix(entries), [block.astype(np.int32) for block in entries]
