@@ -8,6 +8,7 @@ import argparse
 import json
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
 
@@ -39,6 +40,12 @@ def times(cells, rounds):
     def femopt(count, cells=cells):
         return on_ranks(count, FEMOPT, "ball", f"mesh.cells={cells}", "output.vtk=false", "output.report=false")
 
+    def halves():
+        """What the machine allows two ranks: they exchange nothing, and each has half the nodes."""
+        side = 32 * round(cells / 2**0.5 / 32)
+        with ThreadPoolExecutor(2) as pool:
+            return max(pool.map(femopt, (1, 1), (side, side)), key=lambda run: run.seconds)
+
     def peer(tolerance):
         command = [sys.executable, ROOT / "benchmarks/peers/petsc_snes.py", "ball", str(cells)]
         return measure(command, PETSC_OPTIONS=f"-snes_rtol {tolerance}", PETSC_DIR=petsc_dir, **ONE_THREAD)
@@ -49,6 +56,7 @@ def times(cells, rounds):
     programs = {
         "femopt, 1 rank": lambda: femopt(1),
         "femopt, 2 ranks": lambda: femopt(2),
+        "femopt, 2 separate halves": halves,
         "SNES VI, 1 rank": lambda: peer(1e-2),
     }
     femopt(2, min(cells, 1024))
@@ -63,9 +71,11 @@ def times(cells, rounds):
         for name, some in seconds.items()
     ]
     print(markdown(["program", "seconds", "range", "energy"], rows))
-    one, two, theirs = seconds.values()
-    gain, cost = (median(a / b for a, b in zip(*pair, strict=True)) for pair in ((one, two), (two, theirs)))
+    one, two, apart, theirs = seconds.values()
+    pairs = (one, two), (two, theirs), (one, apart)
+    gain, cost, limit = (median(a / b for a, b in zip(*pair, strict=True)) for pair in pairs)
     print(f"Two ranks are {gain:.2f} times as fast as one, and take {cost:.2f} times as long as SNES VI.")
+    print(f"Two separate halves are {limit:.2f} times as fast as the whole.")
 
 
 def counted(count, case, *settings):
