@@ -10,7 +10,7 @@ import pytest
 import femopt
 
 PACKAGE = Path(femopt.__file__).parent
-SHARED = {"errors", "notices", "arrays", "compiled", "ranks"}
+SHARED = {"errors", "notices", "arrays", "compiled", "ranks", "launcher"}
 MAY_IMPORT = {
     **dict.fromkeys([*SHARED, "case", "mesh", "multigrid", "optimality"], ()),
     "data": ("case", "mesh"),

@@ -16,10 +16,10 @@ from typing import Any
 
 import numpy as np
 
-from femopt.cli.job import launched_rank
 from femopt.cli.process import tune_process
 from femopt.compiled import announcing, kernels
 from femopt.compiled.threads import thread_count
+from femopt.launcher import launched_rank
 
 LIST = Path(__file__).with_name("kernels.txt")
 # Each takes seconds to start the compiler, and some hundreds of megabytes.

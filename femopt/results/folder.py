@@ -133,8 +133,8 @@ def _exchange(folder: Path, case_text: str, keep: set[str], ranks: Ranks) -> Ite
         (staging / side).mkdir(parents=True)
     listed = listed_files(folder)
     leaving = results_in(folder, listed, case_text, keep) if listed else unlisted_results(folder, case_text, keep)
-    needed = needed_by_indexes(folder, leaving, keep)
-    leaving = [name for name in leaving if name not in needed]
+    needed = needed_by_indexes(folder, dict(listed), keep.union(leaving))
+    leaving = [name for name in leaving if (folder / name).resolve() not in needed]
     batch = Batch(folder, leaving, ranks)
     yield batch
     batch.sign(case_text, {name: signature for name, signature in listed if name in keep})

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any, Self
 
 from femopt.errors import InputError
+from femopt.notices import notify
 from femopt.ranks import ALONE, Ranks
 from femopt.results.folder import Batch, recover, replacing
-from femopt.results.ownership import checksum, listed_files, rank_name, usual_name
+from femopt.results.ownership import checksum, listings, rank_name, usual_name
 from femopt.results.pieces import add_solution
 from femopt.results.record import Record
 
@@ -18,6 +19,10 @@ CHECKPOINT = "checkpoint.npz"
 # A kill loses the work since the last commit. Commits are this far apart, or further if they take long.
 _LEAST_SECONDS = 0.25
 _WORK_PER_COMMIT = 20
+
+
+def _is_checkpoint(name: str) -> bool:
+    return name.startswith(Path(CHECKPOINT).stem)
 
 
 class GrowingFolder:
@@ -62,14 +67,20 @@ class GrowingFolder:
 
     def adopt_solutions(self, prefix: str, wanted: Callable[[int], bool]) -> dict[int, str]:
         """Let the earlier solutions with some numbers last, if they are whole. Return the files to open, in order."""
-        earlier = self.earlier()
-        files = {}
-        for usual, name in earlier.items():
+        earlier, ranks = self._earlier(), self._ranks
+        files, lost = {}, []
+        for usual, (name, _) in earlier.items():
             if (match := re.fullmatch(rf"({prefix}_(\d+))\.(p?)vtu", usual)) and wanted(int(match[2])):
-                pieces = [rank_name(f"{match[1]}.vtu", rank) for rank in range(self._ranks.count if match[3] else 0)]
-                if all(piece in earlier for piece in pieces):
-                    self._lasting += [*(earlier[piece] for piece in pieces), name]
+                pieces = [rank_name(f"{match[1]}.vtu", rank) for rank in range(ranks.count if match[3] else 0)]
+                own = [usual, *pieces[ranks.index : ranks.index + 1]]
+                if ranks.all([part in earlier and self._is_intact(*earlier[part]) for part in own]):
+                    self._lasting += [*(earlier[piece][0] for piece in pieces), name]
                     files[int(match[2])] = name
+                else:
+                    lost.append(name)
+        if lost and ranks.index == 0:
+            more = f", and so are {len(lost) - 1} more" if len(lost) > 1 else ""
+            notify(f"{lost[0]} is missing or changed, in whole or in part. It is left out of the .pvd{more}.")
         return dict(sorted(files.items()))
 
     def commit_files(self, tables: Mapping[str, str | bytes], checkpoint: bytes | None) -> list[Path]:
@@ -87,16 +98,25 @@ class GrowingFolder:
         self._due = now + max(_LEAST_SECONDS, _WORK_PER_COMMIT * (now - began))
         return [self._folder / name for name in dict.fromkeys(self._lasting + batch.names)]
 
-    def earlier(self) -> dict[str, str]:
-        """Return the names of the folder's results that are still there, by their usual names."""
-        return self._ranks.first(self._earlier)
+    def _earlier(self) -> dict[str, tuple[str, str]]:
+        """Return the names and checksums of the results that go with the folder's checkpoint, by their usual names."""
 
-    def _earlier(self) -> dict[str, str]:
-        if not self._folder.is_dir():
-            return {}
-        recover(self._folder)
-        names = (name for name, _ in listed_files(self._folder))
-        return {usual_name(Path(name)): name for name in names if (self._folder / name).is_file()}
+        def resumable(listing: dict[str, str]) -> bool:
+            return any(self._is_intact(name, listing[name]) for name in listing if _is_checkpoint(name))
+
+        def find() -> dict[str, tuple[str, str]]:
+            if not self._folder.is_dir():
+                return {}
+            recover(self._folder)
+            # A resolved case that the user has edited still lists the files of its own, older run.
+            present = [some for some in listings(self._folder) if any((self._folder / name).is_file() for name in some)]
+            latest: dict[str, str] = max(reversed(present), key=resumable, default={})
+            return {usual_name(Path(name)): (name, signature) for name, signature in latest.items()}
+
+        return self._ranks.first(find)
+
+    def _is_intact(self, name: str, signature: str) -> bool:
+        return checksum(self._folder / name) == signature
 
     def checkpoint(self) -> bytes | None:
         """Return the file from which to resume, or None if the folder has no results at all."""
@@ -104,18 +124,18 @@ class GrowingFolder:
             return self._read(CHECKPOINT if self._ranks.count == 1 else rank_name(CHECKPOINT, self._ranks.index))
 
     def _read(self, usual: str) -> bytes | None:
-        if not (earlier := self.earlier()):
+        if not (earlier := self._earlier()):
             return None
         remedy = "Leave out --resume to start again, which replaces them, or choose another folder with --output."
-        count = sum(name.startswith(Path(CHECKPOINT).stem) for name in earlier)
+        count = sum(map(_is_checkpoint, earlier))
         if count not in (0, self._ranks.count):
             raise InputError(
                 f"cannot resume from {self._folder}: the number of ranks with a checkpoint there is {count}",
                 f"Resume on as many ranks as the run had, with its back end. {remedy}",
             )
-        if usual not in earlier:
+        if usual not in earlier or not (self._folder / earlier[usual][0]).is_file():
             raise InputError(f"cannot resume from {self._folder}: its results have no {usual}", remedy)
-        path = self._folder / earlier[usual]
-        if (path.name, checksum(path)) not in listed_files(self._folder):
+        path = self._folder / earlier[usual][0]
+        if not self._is_intact(*earlier[usual]):
             raise InputError(f"cannot resume from {self._folder}: {path.name} has been changed or damaged", remedy)
         return path.read_bytes()

@@ -10,11 +10,13 @@ from collections.abc import Collection, Iterator, Mapping
 from itertools import count
 from pathlib import Path
 
+from femopt.results.indexes import index_text, with_named_files
+
 MARK = "Written by femopt"
+FILE_ENTRY = re.compile(r"^(?: +|# Other runs read the )file: (.+)$", re.MULTILINE)
+"""A line of a resolved case that names one of its files."""
 
 _ASIDE = re.compile(r"\.femopt\d*")
-_INDEXES = ".pvtu", ".pvd"
-_INDEXED = re.compile(r' (?:Source|file)="([^"]*)"')
 _LISTED = re.compile(r"^# result ([0-9a-f]{8}-\d+) ([\w.-]+)\r?$", re.MULTILINE)
 _BLOCK_BYTES = 1 << 20
 
@@ -39,8 +41,12 @@ def signed_case(text: str, checksums: Mapping[str, str]) -> str:
 
 def listed_files(folder: Path) -> list[tuple[str, str]]:
     """Return the names and checksums that the resolved cases in `folder` list, edited or not, the latest last."""
-    texts = (read_text(path) for path in _cases(folder))
-    return [(name, signature) for text in texts for signature, name in _LISTED.findall(text)]
+    return [entry for listing in listings(folder) for entry in listing.items()]
+
+
+def listings(folder: Path) -> list[dict[str, str]]:
+    """Return the checksums by name, for each resolved case."""
+    return [{name: signature for signature, name in _LISTED.findall(read_text(path))} for path in _cases(folder)]
 
 
 def results_in(folder: Path, listed: list[tuple[str, str]], case_text: str, keep: Collection[str]) -> list[str]:
@@ -56,24 +62,20 @@ def results_in(folder: Path, listed: list[tuple[str, str]], case_text: str, keep
 def candidates(folder: Path, case_text: str, keep: Collection[str]) -> list[Path]:
     """Return the files that may be replaced if they are femopt's. A link, or one that the case reads, is the user's."""
     files = (path for path in sorted(folder.iterdir()) if path.name not in keep)
-    return [path for path in files if path.is_file() and not path.is_symlink() and not _is_input(path, case_text)]
+    inputs = _inputs(case_text)
+    return [path for path in files if path.is_file() and not path.is_symlink() and path.resolve() not in inputs]
 
 
-def needed_by_indexes(folder: Path, leaving: Collection[str], keep: Collection[str]) -> set[str]:
-    """Return the files named by a .pvtu or .pvd that femopt wrote and the user has since taken over.
+def needed_by_indexes(folder: Path, listed: Collection[str], ours: Collection[str]) -> set[Path]:
+    """Return the files named by an index that femopt wrote, and that the user has since renamed, copied or edited.
 
-    If they were replaced, it would show another run's data as its own.
+    If they were replaced, it would show another run's data as its own. The user's own .pvd may follow the runs.
     """
-    ours = {*leaving, *keep}
-    waiting = [path.name for path in folder.iterdir() if path.name not in ours and not path.is_symlink()]
-    needed: set[str] = set()
-    while waiting:
-        path = folder / waiting.pop()
-        if path.suffix in _INDEXES and MARK in (text := read_text(path)):
-            named = set(_INDEXED.findall(text)) - needed
-            needed |= named
-            waiting += named
-    return needed
+    others = (path for path in folder.iterdir() if path.name not in ours and not path.is_symlink())
+    texts = {path: index_text(path) for path in others}
+    signs = MARK, "PUnstructuredGrid"
+    taken = (path for path, text in texts.items() if path.name in listed or any(sign in text for sign in signs))
+    return set(with_named_files(taken))
 
 
 def unedited_case(folder: Path) -> list[str]:
@@ -117,5 +119,9 @@ def _cases(folder: Path) -> list[Path]:
     return sorted(found, key=lambda path: (len(path.name), path.name))
 
 
-def _is_input(path: Path, case_text: str) -> bool:
-    return path.name in case_text and any(str(whole) in case_text for whole in (path.absolute(), path.resolve()))
+def _inputs(case_text: str) -> set[Path]:
+    """Return the real paths of the files that a resolved case reads, also through a link or an index."""
+    from ruamel.yaml import YAML
+
+    names = (YAML(typ="safe", pure=True).load(scalar) for scalar in FILE_ENTRY.findall(case_text))
+    return set(with_named_files(Path(name) for name in names if isinstance(name, str)))

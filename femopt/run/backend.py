@@ -1,11 +1,14 @@
 """The back end that a case asks for. Nothing of PETSc or MPI is imported unless it does."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 
 from femopt.backends.protocol import Backend
 from femopt.case import Case
 from femopt.case.settings import Solver
 from femopt.errors import InputError
+from femopt.launcher import launched_rank, mentions_petsc
 from femopt.mesh.domain import Domain
 from femopt.ranks import ALONE, Ranks
 
@@ -25,6 +28,20 @@ def world() -> Ranks:
     from femopt.backends.petsc.world import World
 
     return World()
+
+
+@contextmanager
+def loading(source: object) -> Iterator[None]:
+    """Pass on the refusal of a case that asks for PETSc to the other ranks, which may have loaded theirs."""
+    try:
+        yield
+    except InputError:
+        settings = source.get("solver") if isinstance(source, Mapping) else getattr(source, "solver", source)
+        text = os.fspath(settings) if isinstance(settings, os.PathLike) else str(settings)
+        if launched_rank() is None or not mentions_petsc([text]):
+            raise
+        with world().guarding():
+            raise
 
 
 def backend_of(settings: Solver, check: Callable[[], None]) -> Backend:

@@ -10,7 +10,8 @@ from femopt.case import Case
 from femopt.errors import InputError
 from femopt.mesh.mesh import Mesh
 from femopt.ranks import Ranks
-from femopt.results.ownership import checksum
+from femopt.results.indexes import with_named_files
+from femopt.results.ownership import FILE_ENTRY, checksum
 
 # Limits on the work, and the report, may change: they alter no finished step.
 _FREE_TO_CHANGE = re.compile(r"^  (max_seconds|max_iterations|report): .*\n", re.MULTILINE)
@@ -24,10 +25,11 @@ def files_of(case: Case) -> list[Path]:
 
 def fingerprint(case: Case, mesh: Mesh) -> str:
     """Return a hash of the case and the contents of its files, wherever they are."""
-    text = _SETTINGS.sub(lambda section: _FREE_TO_CHANGE.sub("", section[0]), _without_folders(case))
+    text = _SETTINGS.sub(lambda section: _FREE_TO_CHANGE.sub("", section[0]), case.to_yaml())
     digest = hashlib.sha256()
     for file in files_of(case):
-        for path in _with_those_beside(file):
+        text = text.replace(str(file), file.name)
+        for path in _parts_of(file):
             with path.open("rb") as stream:
                 digest.update(hashlib.file_digest(stream, "sha256").digest())
     if case.mesh.shape is None:
@@ -40,15 +42,8 @@ def fingerprint(case: Case, mesh: Mesh) -> str:
     return hashlib.sha256(b"".join(mesh.share.sum([digest.digest()]))).hexdigest()
 
 
-def _without_folders(case: Case) -> str:
-    text = case.to_yaml()
-    for file in files_of(case):
-        text = text.replace(str(file), file.name)
-    return text
-
-
-def _with_those_beside(file: Path) -> list[Path]:
-    return list(filter(Path.is_file, [file, *map(file.with_suffix, _BESIDE)]))
+def _parts_of(file: Path) -> list[Path]:
+    return with_named_files([file, *map(file.with_suffix, _BESIDE)])
 
 
 def check_alike(cases: Sequence[Case], ranks: Ranks) -> None:
@@ -58,12 +53,12 @@ def check_alike(cases: Sequence[Case], ranks: Ranks) -> None:
     remedy = "Keep one copy, in a folder that all ranks see."
     if len(ranks.listed([__version__])) > 1:
         raise InputError("the ranks run different versions of femopt", remedy)
-    text = "".join(map(_without_folders, cases))
+    text = FILE_ENTRY.sub("", "".join(case.to_yaml() for case in cases))
     if len(ranks.listed([hashlib.sha256(text.encode(errors="backslashreplace")).digest()])) > 1:
         raise InputError("the ranks have been given different cases", remedy)
     files = {entry.file: name for case in cases for name, entry in case.data.items() if entry.file}
     for file, name in files.items():
-        sums = tuple(map(checksum, _with_those_beside(file)))
+        sums = tuple(map(checksum, _parts_of(file)))
         # A file that cannot be read is refused by its reader, which says why.
         if len(ranks.listed([sums] if all(sums) else [])) > 1:
             raise InputError(f"{file.name} is not the same for all ranks", remedy, f"data.{name}")

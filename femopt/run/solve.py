@@ -8,7 +8,7 @@ from typing import Any
 from femopt.case import Case, load_case
 from femopt.compiled import announcing
 from femopt.fem.energy import Remarks
-from femopt.run.backend import backend_of, check_offered, ranks_of
+from femopt.run.backend import backend_of, check_offered, loading, ranks_of
 from femopt.run.estimation import Effort
 from femopt.run.findings import Findings, examine
 from femopt.run.fingerprint import check_alike
@@ -48,7 +48,9 @@ def solve(case: CaseSource) -> Solution:
     The stopping test is that of Gratton, Mouffe and Toint, "Stopping rules and backward error analysis for
     bound-constrained optimization", Numer. Math. 119 (2011).
     """
-    return _solve(load_case(case), None, catch_interrupt=False)
+    with loading(case):
+        loaded = load_case(case)
+    return _solve(loaded, None, catch_interrupt=False)
 
 
 def solve_interruptibly(case: Case, progress: Listener | None) -> Solution:

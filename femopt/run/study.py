@@ -11,7 +11,7 @@ from femopt.case import Case, load_case
 from femopt.mesh.domain import Domain
 from femopt.results.holding import holding
 from femopt.results.study import StudyWriter
-from femopt.run.backend import check_offered, ranks_of
+from femopt.run.backend import check_offered, loading, ranks_of
 from femopt.run.convergence import extrapolate, extrapolate_figures, judge_orders
 from femopt.run.memory import Budget
 from femopt.run.plan import Plan
@@ -93,7 +93,8 @@ def study(
     InputError
         If the case or an argument is refused.
     """
-    loaded = load_case(case)
+    with loading(case):
+        loaded = load_case(case)
     solutions: list[Solution] = []
     monitor = Monitor(None, loaded.solver.max_seconds, catch_interrupt=False)
     plan = Plan(levels, adaptive, tolerance, max_nodes, audit, quantity)

@@ -2,8 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
 from femopt import __version__
-from femopt.arrays import Floats
+from femopt.arrays import ROUNDING, Floats
 from femopt.case import Case
 from femopt.fem.energy import Remarks
 from femopt.fem.problem import Problem
@@ -83,8 +85,9 @@ def _can_move(problem: Problem, u: Floats) -> bool:
     share = problem.space.share
     for nodes in problem.floating:
         own = nodes[share.owns(nodes)]
-        wedged = share.any(u[own] == problem.lower[own]) and share.any(u[own] == problem.upper[own])
-        if not wedged and net_force(problem.terms.load[own], share) == 0:
+        gaps = u[own] - problem.lower[own], problem.upper[own] - u[own]
+        room = share.min(np.array([gap.min(initial=np.inf) for gap in gaps])).sum()
+        if room > np.sqrt(ROUNDING) * share.largest(u) and net_force(problem.terms.load[own], share) == 0:
             return True
     return False
 

@@ -24,6 +24,14 @@ def vertices(solution):
     return free_boundary(record.mesh.points, record.mesh.cells, record.point_data, record.fronts).points
 
 
+@pytest.mark.parametrize("cells", [12, 16, 20])
+def test_bounds_that_leave_one_height_make_it_unique(cells):
+    case = {"problem": "poisson", "mesh": {"shape": "rectangle"}, "boundary": {}}
+    solution = solve(case | {"lower": "0.5*(x < 0.1)", "upper": "0.5 + (x < 0.9)"}, cells, "stopping.rule=tight")
+    assert solution.u == pytest.approx(0.5)
+    assert "not unique" not in " ".join(solution.summary["warnings"])
+
+
 def test_contact_that_meets_a_fixed_boundary():
     force, size = 4 - 3 * math.pi / 4, 4 - math.pi / 4
     case = load_case(CASES / "contact-at-boundary.yaml", ["exact=null", "output.guarantee=false"])

@@ -51,6 +51,15 @@ LevelSolver.solve = troubled
 main()
 """
 )
+ONE_FILE_MISSING = """\
+import sys, femopt
+from mpi4py import MPI
+case = {"problem": "poisson", "mesh": {"shape": "interval", "cells": 8}, "solver": {"backend": "petsc"}}
+try:
+    femopt.solve(case | {"load": "f", "data": {"f": f"{sys.argv[1]}/{MPI.COMM_WORLD.rank}.csv"}})
+except femopt.InputError as error:
+    print(error.problem)
+"""
 TERMINATE = f"os.kill(os.getpid(), {int(signal.SIGTERM)})"
 
 
@@ -120,6 +129,13 @@ def test_ranks_that_read_different_files_are_refused(mpi, tmp_path, load, value,
     assert done.returncode == 2
     assert done.stderr.count("error: ") == 1 and words in done.stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_in_python_all_ranks_raise_if_one_cannot_load_the_case(mpi, tmp_path):
+    (tmp_path / "0.csv").write_text("x,f\n0,1\n1,2\n")
+    done = mpi.python(2, "-c", ONE_FILE_MISSING, tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("1.csv") == 2
 
 
 def test_a_result_that_is_renamed_or_read_keeps_its_pieces(mpi, tmp_path):

@@ -63,10 +63,10 @@ def test_check_needs_no_petsc(tmp_path):
 
 
 def test_a_case_that_cannot_be_loaded_may_spell_petsc_in_any_way(tmp_path):
-    from femopt.cli.job import _mentions_petsc
+    from femopt.launcher import mentions_petsc
 
     case = tmp_path / "case.yaml"
     case.write_text("lod: 1\nsolver: {backend: PETSc}\n")
-    assert _mentions_petsc([str(case)])
+    assert mentions_petsc([str(case)])
     case.write_text("lod: 1\n# solver: {backend: PETSc}\n")
-    assert not _mentions_petsc([str(case)])
+    assert not mentions_petsc([str(case)])

@@ -16,10 +16,13 @@ import meshio
 import pytest
 
 import femopt
+from femopt.case import load_case
 from femopt.errors import InputError
 from femopt.results.folder import check_writable, replacing
 from femopt.results.run import write_run
 from femopt.results.study import StudyWriter
+from femopt.results.vtk_xml import collection_text
+from femopt.run.time.run import run_steps
 
 STORED = Path(__file__).parents[1] / "formats/version1"
 TABLES = {"history.csv", "case.yaml", "summary.json"}
@@ -229,3 +232,35 @@ def test_the_writers_import_nothing_slow():
     code = "import sys, femopt.results.run, femopt.results.study, femopt.results.table; print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"matplotlib", "meshio", "skfem", "scipy.linalg", "numba"} & set(modules)
+
+
+@pytest.mark.parametrize("name", ["link.vtu", "series.pvd"])
+def test_an_input_stays_if_it_is_read_through_a_link_or_an_index(tmp_path, name):
+    folder = tmp_path / "a #b"
+    solved("run", folder)
+    before = (folder / "solution.vtu").read_bytes()
+    (tmp_path / "link.vtu").symlink_to(folder / "solution.vtu")
+    (tmp_path / "series.pvd").write_text(collection_text([(0, "a #b/solution.vtu")]))
+    case = {"problem": "poisson", "mesh": {"shape": "rectangle", "cells": 3}, "load": "before"}
+    written = femopt.solve(case | {"data": {"before": {"file": str(tmp_path / name), "name": "u"}}}).write(folder)
+    assert (folder / "solution.vtu").read_bytes() == before
+    assert folder / "solution.femopt.vtu" in written
+
+
+def test_resuming_adopts_only_the_intact_steps_of_the_same_run(tmp_path, caplog):
+    def shown(resume, **keys):
+        case = {"problem": "poisson", "mesh": {"shape": "interval", "cells": 4}, "output": {"report": False}}
+        run_steps(load_case(case | keys), tmp_path, None, resume)
+        return [entry.get("file") for entry in ElementTree.parse(tmp_path / "series.pvd").iter("DataSet")]
+
+    shown(False, load=-1, time={"end": 1, "steps": 6, "save": 6})
+    shutil.copy(tmp_path / "series.pvd", tmp_path / "first.bak")
+    with (tmp_path / "case.yaml").open("a") as file:
+        file.write("# edited\n")
+    second = {"load": 1, "time": {"end": 1, "steps": 6, "save": 3}}
+    steps = shown(False, **second)
+    assert steps == [f"step_00000{step}.femopt.vtu" for step in (2, 4, 6)]
+    assert shown(True, **second) == steps
+    (tmp_path / steps[0]).write_bytes(b"cut off")
+    assert shown(True, **second) == steps[1:]
+    assert f"{steps[0]} is missing or changed" in caplog.text

@@ -155,7 +155,8 @@ def _forces(side: Side, on: Mask, nodes: Indices, touching: Mask, areas: Floats)
         loads = side.sign * side.problem.terms.gradient(side.u)[near]
         first = patch.spread(np.column_stack([side.pushing(near) - loads, areas[near]]) * ~fixed[:, None], 1)
         sums = np.where(first[:, 1:] > 0, first, patch.spread(first, 1))[fixed]
-        forces[held[nodes]] = np.maximum(loads[fixed] + areas[held] * sums[:, 0] / sums[:, 1], 0.0)
+        with np.errstate(invalid="ignore"):  # The ghosts on a piece's rim may have no free neighbour.
+            forces[held[nodes]] = np.maximum(loads[fixed] + areas[held] * sums[:, 0] / sums[:, 1], 0.0)
     return np.maximum(forces + missed_loads(side, on, nodes), 0.0)
 
 

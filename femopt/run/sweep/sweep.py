@@ -16,7 +16,7 @@ from femopt.case.variations import Combination, combinations, given_variations
 from femopt.results.holding import holding
 from femopt.results.sweep import SweepWriter
 from femopt.results.text import json_text
-from femopt.run.backend import ranks_of
+from femopt.run.backend import loading, ranks_of
 from femopt.run.fingerprint import files_of, fingerprint, refusal
 from femopt.run.progress import Listener, Monitor
 from femopt.run.solution import Solution
@@ -85,7 +85,8 @@ def sweep(case: CaseSource, parameters: Mapping[str, Iterable[Any]]) -> Sweep:
     InputError
         If any combination is refused. All are checked before the first solve.
     """
-    cases = combinations(case, (), given_variations(parameters), "parameters")
+    with loading(case):
+        cases = combinations(case, (), given_variations(parameters), "parameters")
     monitor = Monitor(None, None, catch_interrupt=False)
     runs = list(Runs(cases, monitor).solve(range(len(cases))))
     summary = _summary(cases, {run.number: run.summary for run in runs}, monitor, ended=True)
@@ -129,7 +130,8 @@ def _case_text(cases: Sequence[Combination]) -> str:
     """Return the first run's case. The files of the others are named too, which keeps them from being replaced."""
     varied = ", ".join(map(json.dumps, cases[0].parameters))
     files = dict.fromkeys(file for combination in cases for file in files_of(combination.case))
-    others = "".join(f"# Other runs read {str(file)!r}\n" for file in files if file not in files_of(cases[0].case))
+    further = (json.dumps(str(file), ensure_ascii=False) for file in files if file not in files_of(cases[0].case))
+    others = "".join(f"# Other runs read the file: {name}\n" for name in further)
     return f"# The first run of a sweep over {varied}. sweep.json has the values.\n{others}{cases[0].case.to_yaml()}"
 
 
