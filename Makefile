@@ -12,7 +12,7 @@ test: $(VENV)/.installed-test
 	FEMOPT_TEST_PETSC=no OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal -rfEs
 
 test-petsc: $(VENV)/.installed-petsc
-	FEMOPT_TEST_PETSC=yes $(BIN)/python -m pytest tests/petsc
+	FEMOPT_TEST_PETSC=yes $(BIN)/python -m pytest -n 2 --dist loadfile tests/petsc
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .
