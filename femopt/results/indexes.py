@@ -1,5 +1,6 @@
 """VTK's files that only name others: the .pvtu of a solution in pieces, and the .pvd of a series."""
 
+import os
 import re
 from collections.abc import Iterable
 from html import unescape
@@ -28,7 +29,7 @@ def with_named_files(paths: Iterable[Path]) -> list[Path]:
     waiting = list(paths)[::-1]
     while waiting:
         path = waiting.pop()
-        if path.is_file() and (real := path.resolve()) not in found:
+        if os.path.isfile(path) and (real := path.resolve()) not in found:
             found[real] = None
             waiting += [path.parent / unescape(name) for _, name in _NAMED.findall(index_text(path))]
     return list(found)

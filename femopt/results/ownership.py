@@ -13,8 +13,8 @@ from pathlib import Path
 from femopt.results.indexes import index_text, with_named_files
 
 MARK = "Written by femopt"
-FILE_ENTRY = re.compile(r"^(?: +|# Other runs read the )file: (.+)$", re.MULTILINE)
-"""A line of a resolved case that names one of its files."""
+FILE_ENTRY = re.compile(r"^(?: +|# Other runs read the )file: ([^!].*)$", re.MULTILINE)
+"""A line of a resolved case that names one of its files, or else a formula called `file`."""
 
 _ASIDE = re.compile(r"\.femopt\d*")
 _LISTED = re.compile(r"^# result ([0-9a-f]{8}-\d+) ([\w.-]+)\r?$", re.MULTILINE)

@@ -264,3 +264,10 @@ def test_resuming_adopts_only_the_intact_steps_of_the_same_run(tmp_path, caplog)
     (tmp_path / steps[0]).write_bytes(b"cut off")
     assert shown(True, **second) == steps[1:]
     assert f"{steps[0]} is missing or changed" in caplog.text
+
+
+@pytest.mark.parametrize("formula", ["x" + " + x" * 100, lambda x, y: x], ids=["long", "python"])
+def test_a_region_called_file_is_no_input(tmp_path, formula):
+    case = {"problem": "poisson", "mesh": {"shape": "rectangle", "cells": 2}, "output": {"report": False}}
+    solution = femopt.solve(case | {"regions": {"file": "x > 0.5"}, "load": {"file": formula}})
+    assert solution.write(tmp_path) == solution.write(tmp_path)
