@@ -48,10 +48,6 @@ def _ghost_edges(share: Any, ends: Indices, find: Callable[[Indices], Indices]) 
     outer = np.flatnonzero((ends >= share.own).any(axis=1))
     pairs = share.global_numbers(ends[outer])
     owners = share.owners_of(pairs.min(axis=1))
-    chosen = np.flatnonzero(owners != share.index)
-    chosen = chosen[np.argsort(owners[chosen], kind="stable")]
-    questions = np.split(pairs[chosen], np.searchsorted(owners[chosen], np.arange(1, share.count)))
-    asked = share.exchanged(questions)
-    places = share.size + find(share.local_numbers(np.concatenate(asked)))
-    answers = np.split(places, np.cumsum([len(some) for some in asked[:-1]], dtype=int))
-    return outer[chosen], np.column_stack([owners[chosen], np.concatenate(share.exchanged(answers))])
+    ghosts = owners != share.index
+    places = share.asked(pairs[ghosts], owners[ghosts], lambda asked: share.size + find(share.local_numbers(asked)))
+    return outer[ghosts], np.column_stack([owners[ghosts], places])

@@ -75,11 +75,10 @@ def _index_set(numbers: Indices, share: PieceShare) -> Any:
 
 
 def _global_numbers(places: Indices, chosen: Indices, share: PieceShare) -> Indices:
-    """Return the numbers of the nodes at some sorted places in the list of all ranks' `chosen` own nodes."""
+    """Return the numbers of the nodes at some places in the list of all ranks' `chosen` own nodes."""
     starts = np.cumsum([0, *share.sum([len(chosen)])])
-    asked = share.exchanged(np.split(places, np.searchsorted(places, starts[1:-1])))
-    answers = [chosen[some - starts[share.index]] + share.starts[share.index] for some in asked]
-    return np.concatenate(share.exchanged(answers)).astype(PETSc.IntType)
+    owners = np.searchsorted(starts, places, side="right") - 1
+    return share.asked(places - starts[owners], owners, lambda asked: chosen[asked] + share.starts[share.index])
 
 
 def _interface(fine: Matrix, prolongation: Matrix) -> Indices:

@@ -37,16 +37,13 @@ class PieceShare(World, Share):
 
     def look_up(self, keys: Indices, owners: Indices) -> Indices:
         """Return the global numbers of any nodes, by asking their owners."""
-        order = np.argsort(owners, kind="stable")
-        questions = np.split(keys[order], np.searchsorted(owners[order], np.arange(1, self.count)))
-        answers = []
-        for asked in self.exchanged(questions):
+
+        def numbers_of(asked: Indices) -> Indices:
             found = self._order[np.searchsorted(self._keys, asked, sorter=self._order)]
             assert np.array_equal(self._keys[found], asked), "the ranks disagree on who owns a node"
-            answers.append(found + self.starts[self.index])
-        numbers = np.empty(len(keys), dtype=PETSc.IntType)
-        numbers[order] = np.concatenate(self.exchanged(answers))
-        return numbers
+            return found + self.starts[self.index]
+
+        return self.asked(keys, owners, numbers_of)
 
     def numbers(self) -> Indices:
         """Return the global number of each node of the piece."""

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from femopt.arrays import Indices
 from femopt.errors import InputError
 from femopt.ranks import Ranks, Value
 
@@ -132,6 +133,15 @@ class World(Ranks):
         """Send one parcel to each rank, and return those from each."""
         self.meet()
         return self.comm.alltoall(parcels)
+
+    def asked(self, questions: Indices, ranks: Indices, answer: Callable[[Indices], Indices]) -> Indices:
+        """Put each row of `questions` to its rank, and return the numbers that `answer` gives there, in order."""
+        order = np.argsort(ranks, kind="stable")
+        received = self.exchanged(np.split(questions[order], np.searchsorted(ranks[order], np.arange(1, self.count))))
+        ends = np.cumsum([len(some) for some in received[:-1]], dtype=int)
+        answers = np.empty(len(questions), dtype=PETSc.IntType)
+        answers[order] = np.concatenate(self.exchanged(np.split(answer(np.concatenate(received)), ends)))
+        return answers
 
     def dealt(self, parcels: Iterator[Value]) -> Value:
         """Return this rank's parcel. The first rank makes and sends them one by one, in the order of the ranks."""
