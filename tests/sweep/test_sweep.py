@@ -180,3 +180,15 @@ def test_any_text_after_vary_gives_cases_or_a_refusal():
             accepted += 1
             json.dumps([each.parameters for each in found], allow_nan=False)
     assert accepted > 10
+
+
+@pytest.mark.parametrize("name", ["plain", "a #b", "del\x7f", "\U0001f30a"])
+def test_a_file_that_only_a_later_run_reads_is_not_replaced(tmp_path, name):
+    case = {"problem": "poisson", "mesh": {"shape": "interval", "cells": 4}, "load": 1, "output": {"report": False}}
+    first, later = (tmp_path / folder / "solution.vtu" for folder in ("first", name))
+    for path in first, later:
+        femopt.solve(case).write(path.parent)
+    before = later.read_bytes()
+    reading = case | {"load": "f", "data": {"f": {"file": str(first), "name": "u"}}}
+    femopt.sweep(reading, {"data.f.file": [str(first), str(later)]}).write(later.parent)
+    assert later.read_bytes() == before

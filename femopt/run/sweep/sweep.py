@@ -13,6 +13,7 @@ import numpy as np
 from femopt import __version__
 from femopt.case import Case
 from femopt.case.variations import Combination, combinations, given_variations
+from femopt.case.writer import yaml_text
 from femopt.results.holding import holding
 from femopt.results.sweep import SweepWriter
 from femopt.results.text import json_text
@@ -130,8 +131,8 @@ def _case_text(cases: Sequence[Combination]) -> str:
     """Return the first run's case. The files of the others are named too, which keeps them from being replaced."""
     varied = ", ".join(map(json.dumps, cases[0].parameters))
     files = dict.fromkeys(file for combination in cases for file in files_of(combination.case))
-    further = (json.dumps(str(file), ensure_ascii=False) for file in files if file not in files_of(cases[0].case))
-    others = "".join(f"# Other runs read the file: {name}\n" for name in further)
+    further = (file for file in files if file not in files_of(cases[0].case))
+    others = "".join(f"# Other runs read the {yaml_text({'file': file})}" for file in further)
     return f"# The first run of a sweep over {varied}. sweep.json has the values.\n{others}{cases[0].case.to_yaml()}"
 
 
